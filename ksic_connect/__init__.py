@@ -1,0 +1,27 @@
+"""Brain connectivity from few subjects with Kronecker-structured sparse inverse Cholesky factors."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that the command line answers --help without loading numba or nilearn.
+_PUBLIC = {
+    "KSIC": "core.estimator",
+    "KSICConnectivity": "connectivity.connectome",
+    "KSICCovariance": "connectivity.covariance",
+    "ParametricKSIC": "parametric",
+    "load_model": "models",
+    "load_sites": "io.load",
+}
+__all__ = ["KSIC", "KSICConnectivity", "KSICCovariance", "ParametricKSIC", "load_model", "load_sites"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _PUBLIC:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_PUBLIC[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Files in and out: scans, sites, atlases and stored results. No numerics."""
