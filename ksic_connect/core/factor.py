@@ -1,0 +1,138 @@
+"""Sparse inverse Cholesky factors and their Kronecker product, which is never formed."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .arrays import Floats, Indices, Samples
+from .fibres import around_axis, multiply_fibres, solve_fibres
+from .threads import slices, thread_map
+
+# Above this share of non-zero entries a BLAS product beats the sparse kernel.
+_DENSE_SHARE = 0.3
+_VALUES_PER_TASK = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class ModeFactor:
+    """One mode's factor L_k. The mode's precision is ``matrix @ matrix.T``.
+
+    Attributes
+    ----------
+    matrix : sparse array of shape (p, p)
+        In the caller's index order.
+    order : int array of shape (p,)
+        ``matrix[order][:, order]`` is upper triangular.
+    """
+
+    matrix: sparse.csc_array
+    order: Indices
+
+    @classmethod
+    def from_variances(cls, variances: Floats) -> "ModeFactor":
+        """The factor of a diagonal covariance."""
+        return cls(sparse.diags_array(variances**-0.5, format="csc"), np.arange(len(variances)))
+
+    @property
+    def size(self) -> int:
+        """The length p of the mode."""
+        return len(self.order)
+
+    @cached_property
+    def log_det_precision(self) -> float:
+        """The log determinant of the mode's precision."""
+        return 2 * float(np.log(self.matrix.diagonal()).sum())
+
+    def scaled(self, variance: float) -> "ModeFactor":
+        """The factor of ``variance`` times this covariance."""
+        return ModeFactor(self.matrix / math.sqrt(variance), self.order)
+
+    def normalized(self) -> "ModeFactor":
+        """The multiple of this factor with determinant one."""
+        return self.scaled(math.exp(self.log_det_precision / self.size))
+
+    def whiten_in_place(self, tensor: Floats, axis: int) -> None:
+        """Multiply the fibres of a C-contiguous float64 tensor by ``matrix.T``."""
+        view, matrix = around_axis(tensor, axis), self.matrix
+        if matrix.nnz <= _DENSE_SHARE * self.size**2 or self.size < 64:
+            multiply_fibres(view, matrix.indptr, matrix.indices, matrix.data)
+        elif view.shape[2] == 1:
+            view[:, :, 0] = view[:, :, 0] @ self._dense
+        else:
+            view[:] = self._dense.T @ view
+
+    def color_in_place(self, tensor: Floats, axis: int) -> None:
+        """Undo ``whiten_in_place``."""
+        matrix = self.matrix
+        view = around_axis(tensor, axis)
+        solve_fibres(view, matrix.indptr, matrix.indices, matrix.data, matrix.diagonal(), self.order)
+
+    def precision(self) -> sparse.csr_array:
+        """The mode's precision, of shape (p, p)."""
+        return sparse.csr_array(self.matrix @ self.matrix.T)
+
+    def covariance(self) -> Floats:
+        """The mode's covariance, dense, of shape (p, p)."""
+        root = np.eye(self.size)
+        self.color_in_place(root, 0)
+        return root @ root.T
+
+    def covariance_times(self, vectors: Floats) -> Floats:
+        """``covariance() @ vectors`` for vectors of shape (p, k), without the dense matrix."""
+        product = np.array(vectors, np.float64, order="C")
+        # Rows of the factor are the columns of its transpose, which is triangular in the reverse order.
+        transposed = ModeFactor(sparse.csc_array(self.matrix.T), self.order[::-1].copy())
+        transposed.color_in_place(product, 0)
+        self.color_in_place(product, 0)
+        return product
+
+    @cached_property
+    def _dense(self) -> Floats:
+        return self.matrix.toarray()
+
+
+def batches(X: Samples) -> list[slice]:
+    """Group samples into tasks of a size that does not depend on the number of threads."""
+    return slices(len(X), round(_VALUES_PER_TASK / math.prod(X.shape[1:])))
+
+
+def whiten(X: Samples, factors: Sequence[ModeFactor | None]) -> Floats:
+    """Whiten a float64 copy of X, of shape (n, p_1, ..., p_K), along each mode that has a factor."""
+    whitened = np.array(X, np.float64, order="C")
+    for mode, factor in enumerate(factors):
+        if factor is not None:
+            factor.whiten_in_place(whitened, mode + 1)
+    return whitened
+
+
+def log_likelihood(X: Samples, factors: Sequence[ModeFactor]) -> Floats:
+    """The log density of each sample of X, of shape (n, p_1, ..., p_K), under the product of the factors."""
+
+    def squared_norms(batch: slice) -> Floats:
+        flat = whiten(X[batch], factors).reshape(batch.stop - batch.start, -1)
+        return np.einsum("ij,ij->i", flat, flat)
+
+    log_det_per_value = sum(factor.log_det_precision / factor.size for factor in factors)
+    constant = math.prod(X.shape[1:]) * (log_det_per_value - math.log(2 * math.pi))
+    return 0.5 * (constant - np.concatenate(list(thread_map(squared_norms, batches(X)))))
+
+
+def sample(factors: Sequence[ModeFactor], n_samples: int, rng: np.random.Generator) -> Floats:
+    """Draw an array of shape (n_samples, p_1, ..., p_K)."""
+    draws = rng.standard_normal((n_samples, *(factor.size for factor in factors)))
+    for mode, factor in enumerate(factors):
+        factor.color_in_place(draws, mode + 1)
+    return draws
+
+
+def to_correlation(covariance: Floats) -> Floats:
+    """Scale a covariance to unit diagonal. An index without variance correlates with nothing."""
+    deviations = np.sqrt(np.diagonal(covariance))
+    deviations[deviations == 0] = np.inf
+    correlation = covariance / np.outer(deviations, deviations)
+    np.fill_diagonal(correlation, 1.0)
+    return correlation

@@ -1,0 +1,62 @@
+"""The adaptive choice of m: the size of the conditioning sets with the best validation score."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import NotEstimableError
+from .arrays import Floats, Indices
+from .pattern import Pattern
+from .sic import SINGULAR, Covariance, validation_terms
+
+CANDIDATES = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 60, 80, 100)
+# For modes too long for a dense pseudo-covariance, where the cost grows with m squared.
+CANDIDATES_FOR_LONG_MODES = tuple(m for m in CANDIDATES if m <= 50)
+
+
+@dataclass(frozen=True, eq=False)
+class ValidationCurve:
+    """The validation score of one mode against m.
+
+    Attributes
+    ----------
+    n_neighbors : int array of shape (n_candidates,)
+    log_score : array of shape (n_candidates,)
+        Negative log density per value: lower is better.
+    """
+
+    n_neighbors: Indices
+    log_score: Floats
+
+    @property
+    def best(self) -> int:
+        """The smallest m with the lowest score."""
+        return int(self.n_neighbors[np.argmin(self.log_score)])
+
+
+def validation_curve(
+    training: Covariance,
+    validation: Covariance,
+    pattern: Pattern,
+    candidates: Sequence[int],
+    nugget: float = 0.0,
+    singular: float = SINGULAR,
+) -> ValidationCurve:
+    """Score every candidate m, up to the pattern's own, from one factorisation. ``nugget`` is absolute."""
+    sizes = np.unique(np.minimum(candidates, pattern.n_neighbors))
+    log_variance, misfit = validation_terms(training, validation, pattern, sizes, nugget, singular=singular)
+    if not np.isfinite(misfit).any():
+        raise NotEstimableError("The covariance is singular at every number of neighbours. Use a nugget.")
+    return ValidationCurve(sizes, 0.5 * (math.log(2 * math.pi) + log_variance + misfit))
+
+
+def n_validation(n_samples: int) -> int:
+    """How many samples validate: a third, at least one, and none of a single sample."""
+    return 0 if n_samples < 2 else max(1, round(n_samples / 3))
+
+
+def neighbors_without_validation(n_fibres: int) -> int:
+    """The m for a single sample: the square root of the observations per regression, at most 30."""
+    return min(math.isqrt(n_fibres), 30)
