@@ -1,0 +1,112 @@
+"""Compute the region tables of the built-in atlases.
+
+Usage: python atlases/build.py FOLDER, where FOLDER holds the files named in README.md.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ksic_connect.io.atlas import CELL_MM, describe_regions, main_label
+from ksic_connect.io.images import Volume, read_labels_image
+from ksic_connect.io.labels import NETWORKS, read_labels
+from ksic_connect.io.notes import Notes
+
+IMAGES = {
+    "cc400": "cc400_roi_atlas.nii.gz",
+    "cc200": "CC200.nii.gz",
+    "aal": "aal_roi_atlas.nii.gz",
+    "ho": "ho_mask_pad.nii.gz",
+    "ez": "ez_mask_pad.nii.gz",
+    "tt": "tt_mask_pad.nii.gz",
+    "dosenbach160": "rois_3mm.nii.gz",
+}
+YEO = "Yeo-7-liberal_space-MNI152NLin6_res-2x2x2.nii.gz"
+
+# Harvard-Oxford's cortical area k has the id 100 k + 1 on the right and 100 k + 2 on the left.
+CORTEX = (  # noqa: SIM905
+    "frontal pole; insular cortex; superior frontal gyrus; middle frontal gyrus; "
+    "inferior frontal gyrus, pars triangularis; inferior frontal gyrus, pars opercularis; precentral gyrus; "
+    "temporal pole; superior temporal gyrus, anterior; superior temporal gyrus, posterior; "
+    "middle temporal gyrus, anterior; middle temporal gyrus, posterior; "
+    "middle temporal gyrus, temporooccipital; inferior temporal gyrus, anterior; "
+    "inferior temporal gyrus, posterior; inferior temporal gyrus, temporooccipital; postcentral gyrus; "
+    "superior parietal lobule; supramarginal gyrus, anterior; supramarginal gyrus, posterior; angular gyrus; "
+    "lateral occipital cortex, superior; lateral occipital cortex, inferior; intracalcarine cortex; "
+    "frontal medial cortex; supplementary motor cortex; subcallosal cortex; paracingulate gyrus; "
+    "cingulate gyrus, anterior; cingulate gyrus, posterior; precuneus; cuneal cortex; "
+    "frontal orbital cortex; parahippocampal gyrus, anterior; parahippocampal gyrus, posterior; "
+    "lingual gyrus; temporal fusiform cortex, anterior; temporal fusiform cortex, posterior; "
+    "temporal occipital fusiform cortex; occipital fusiform gyrus; frontal operculum; "
+    "central opercular cortex; parietal operculum; planum polare; Heschl's gyrus; planum temporale; "
+    "supracalcarine cortex; occipital pole"
+).split("; ")
+SUBCORTEX = {
+    "thalamus": (49, 10),
+    "caudate": (50, 11),
+    "putamen": (51, 12),
+    "pallidum": (52, 13),
+    "hippocampus": (53, 17),
+    "amygdala": (54, 18),
+    "accumbens": (58, 26),
+}
+FIRST_AAL_CEREBELLUM, FIRST_AAL_VERMIS = 9000, 9100
+
+
+def anatomy(harvard_oxford: Volume, aal: Volume, aal_names: pd.Series) -> tuple[Volume, dict[int, str]]:
+    """Give Harvard-Oxford with AAL's cerebellum, which it lacks, and the name of each label."""
+    pairs = {name: (100 * k + 1, 100 * k + 2) for k, name in enumerate(CORTEX, 1)} | SUBCORTEX
+    names = {
+        label: f"{side} {name}"
+        for name, labels in pairs.items()
+        for side, label in zip(("Right", "Left"), labels, strict=True)
+    }
+    for label, name in aal_names.items():
+        if int(label) >= FIRST_AAL_VERMIS:
+            names[int(label)] = "Cerebellar vermis"
+        elif int(label) >= FIRST_AAL_CEREBELLUM:
+            names[int(label)] = "Left cerebellum" if name.endswith("_L") else "Right cerebellum"
+    cerebellum = aal.on_grid(harvard_oxford.data.shape, harvard_oxford.affine)
+    labels = np.where(cerebellum >= FIRST_AAL_CEREBELLUM, cerebellum, harvard_oxford.data)
+    return Volume(labels, harvard_oxford.affine), names
+
+
+def overlap(atlas: Volume, other: Volume, share: float) -> pd.Series:
+    """Give, for each region, the label of ``other`` that covers most of it."""
+    inside = atlas.data > 0
+    return main_label(atlas.data[inside], other.on_grid(atlas.data.shape, atlas.affine)[inside], share)
+
+
+def network_cells(yeo: Volume) -> pd.DataFrame:
+    """Give the centre and main network (1 to 7) of each coarse cell of cortex."""
+    cells, cell_of_voxel = np.unique(
+        np.floor(yeo.points(np.ones(yeo.data.shape, bool)) / CELL_MM).astype(int), axis=0, return_inverse=True
+    )
+    network = main_label(cell_of_voxel.ravel(), yeo.data.ravel(), share=0.5).to_numpy()
+    table = pd.DataFrame(cells, columns=["i", "j", "k"]).assign(network=network)
+    return table[network > 0]
+
+
+def main(folder: Path) -> None:
+    """Write one table per atlas, and the coarse network table, beside this script."""
+    out = Path(__file__).parent
+    atlases = {name: read_labels_image(folder / file) for name, file in IMAGES.items()}
+    yeo = read_labels_image(folder / YEO)
+    aal_names = read_labels(folder / "aal_labels.csv", Notes())["name"]
+    areas, area_names = anatomy(atlases["ho"], atlases["aal"], aal_names)
+    for name, atlas in atlases.items():
+        table = describe_regions(atlas)
+        table["network"] = [("", *NETWORKS)[k] for k in overlap(atlas, yeo, share=0.5)]
+        if name in ("aal", "ez"):
+            table["name"] = [aal_names.get(str(k), "") for k in overlap(atlas, atlases["aal"], share=0.25)]
+        else:
+            labels = table.index.astype(int) if name == "ho" else overlap(atlas, areas, share=0.25)
+            table["name"] = [area_names.get(k, "") for k in labels]
+        table.to_csv(out / f"{name}.tsv", sep="\t", float_format="%.1f", lineterminator="\n")
+    network_cells(yeo).to_csv(out / "network_cells.tsv", sep="\t", index=False, lineterminator="\n")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,47 @@
+"""Limits on the input, well above real use, and on memory."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from ksic_connect.errors import InputError
+
+MIN_VOLUMES = 5
+MAX_VOLUMES = 100_000
+MAX_REGIONS = 20_000
+MAX_VOXELS = 1_000_000
+MAX_GRID_VOXELS = 512**3
+MAX_TABLE_BYTES = 2**30
+MAX_IMAGE_BYTES = 2**36
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def memory_limit() -> int | None:
+    """Give the bytes of memory that the machine, or its container, has; None where it does not tell."""
+    limits = []
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for file in _CONTAINER_LIMITS:
+        with suppress(ValueError, OSError):
+            limits.append(int(Path(file).read_text()))
+    return min((limit for limit in limits if limit > 0), default=None)
+
+
+def require_memory(n_bytes: float, what: str) -> None:
+    """Raise InputError, with the estimate, if ``what`` needs more memory than there is."""
+    limit = memory_limit()
+    if limit is not None and n_bytes > limit:
+        raise InputError(
+            f"{what} needs about {n_bytes / 1e9:,.1f} GB of memory, and there is {limit / 1e9:,.1f} GB. "
+            "Use fewer scans, regions or voxels, or a larger machine."
+        )
+
+
+def require_at_most(count: int, limit: int, unit: str, path: Path) -> None:
+    """Raise InputError if a file has, or claims to have, more than ``limit`` of something."""
+    if count > limit:
+        raise InputError(
+            f"{path}: has {count:,} {unit}, and the limit is {limit:,}. "
+            "Check that it is the right file and is not damaged."
+        )

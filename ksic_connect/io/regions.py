@@ -1,0 +1,34 @@
+"""Which regions of a scan are missing, and which volumes are censored."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def censored_volumes(series: NDArray[np.floating]) -> NDArray[np.bool_]:
+    """Mark the rows that are all NaN.
+
+    Parameters
+    ----------
+    series : array of shape (n_volumes, n_regions)
+
+    Returns
+    -------
+    bool array of shape (n_volumes,)
+    """
+    return np.asarray(np.isnan(series).all(axis=1))
+
+
+def missing_regions(series: NDArray[np.floating]) -> NDArray[np.bool_]:
+    """Mark the columns that are all NaN, or constant over the uncensored volumes.
+
+    Parameters
+    ----------
+    series : array of shape (n_volumes, n_regions)
+
+    Returns
+    -------
+    bool array of shape (n_regions,)
+    """
+    if not len(series):
+        return np.ones(series.shape[1], dtype=bool)
+    return ~(np.fmax.reduce(series, axis=0) > np.fmin.reduce(series, axis=0))
