@@ -1,0 +1,115 @@
+"""The matrix minimum covariance determinant estimate, for samples with mean zero."""
+
+import math
+from functools import cache, partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy.stats import chi2
+
+from ..core.arrays import Floats, Samples
+from ..core.descent import descend
+from ..core.factor import ModeFactor, whiten
+from ..core.model import KroneckerModel, as_generator, check_samples
+from ..core.pseudo import pseudo_covariance
+from ..core.threads import own_threads
+from ..errors import InputError
+from .factors import full_pattern
+from .mle import KroneckerMLE, fewest_samples
+
+_Rows = tuple[int, ...]
+_ROUGH_SWEEPS, _ROUGH_STEPS = 2, 2
+_MOST_SWEEPS, _MOST_STEPS = 100, 100
+_N_FINALISTS = 10
+_OUTLIER_QUANTILE = 0.975
+
+
+class MMCD(KroneckerModel):
+    """The Kronecker MLE of the samples that give it the smallest determinant (Mayrhofer et al.).
+
+    Random starts are improved by concentration steps. Samples that the best subset does not mark as outliers
+    then rejoin it, and the scale is corrected for the trimming.
+
+    Parameters
+    ----------
+    support_fraction : float, default=0.8
+        The share alpha of the samples to keep, from 0.5 to 1. It is raised where a dense estimate needs more.
+    n_starts : int, default=50
+    random_state : int, Generator or None, default=0
+
+    Attributes
+    ----------
+    support_ : bool array of shape (n,)
+        The samples of the final estimate.
+    """
+
+    def __init__(self, support_fraction: float = 0.8, *, n_starts: int = 50, random_state: Any = 0) -> None:
+        self.support_fraction = support_fraction
+        self.n_starts = n_starts
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Fit to X of shape (n, p_1, ..., p_K), with mean zero; too small an n is a `NotEstimableError`."""
+        X = check_samples(X)
+        if not 0.5 <= self.support_fraction <= 1 or self.n_starts < 1:
+            raise InputError(
+                f"`support_fraction` must be from 0.5 to 1 and `n_starts` at least 1; got {self}."
+            )
+        n_values, n_needed = math.prod(X.shape[1:]), fewest_samples(X.shape[1:])
+        n_kept = max(math.floor(self.support_fraction * len(X)), (len(X) + n_needed + 1) // 2)
+        with own_threads():
+            search = _Search(X, n_kept, KroneckerMLE().fit(X).nugget_)
+            rng = as_generator(self.random_state)
+            best = search.best({_rows(rng.permutation(len(X))[:n_needed]) for _ in range(self.n_starts)})
+            distances = search.fit(best, _MOST_SWEEPS).distances / _consistency(n_kept / len(X), n_values)
+            self.support_ = distances <= chi2.ppf(_OUTLIER_QUANTILE, n_values)
+            self.support_[list(best)] = True
+            *leading, last = search.fit(_rows(np.flatnonzero(self.support_)), _MOST_SWEEPS).factors
+        self._factors = [*leading, last.scaled(_consistency(self.support_.mean(), n_values))]
+        return self
+
+
+class _SubsetFit(NamedTuple):
+    factors: list[ModeFactor]
+    log_det: float
+    distances: Floats
+
+
+class _Search:
+    """Concentration steps. Different starts soon meet in the same subsets, so each is fitted once."""
+
+    def __init__(self, X: Samples, n_kept: int, nugget: float) -> None:
+        self._X, self._n_kept, self._nugget = X, n_kept, nugget
+        self._patterns = [full_pattern(size) for size in X.shape[1:]]
+        self.fit = cache(self._fit)
+
+    def best(self, starts: set[_Rows]) -> _Rows:
+        """The subset with the smallest determinant that is found from ``starts``."""
+        rough = {self._concentrate(rows, _ROUGH_STEPS, _ROUGH_SWEEPS) for rows in starts}
+        finalists = sorted(rough, key=lambda rows: self.fit(rows, _ROUGH_SWEEPS).log_det)[:_N_FINALISTS]
+        final = [self._concentrate(rows, _MOST_STEPS, _MOST_SWEEPS) for rows in finalists]
+        return min(final, key=lambda rows: self.fit(rows, _MOST_SWEEPS).log_det)
+
+    def _concentrate(self, rows: _Rows, n_steps: int, n_sweeps: int) -> _Rows:
+        for _ in range(n_steps):
+            rows, previous = _rows(np.argsort(self.fit(rows, n_sweeps).distances)[: self._n_kept]), rows
+            if rows == previous:
+                break
+        return rows
+
+    def _fit(self, rows: _Rows, n_sweeps: int) -> _SubsetFit:
+        target = partial(pseudo_covariance, self._X[list(rows)])
+        factors = descend(target, self._patterns, self._nugget, max_iter=n_sweeps).factors
+        distances = np.square(whiten(self._X, factors)).reshape(len(self._X), -1).sum(axis=1)
+        # Only finished fits are asked for their factors; keeping the others would take much memory.
+        kept = factors if n_sweeps == _MOST_SWEEPS else []
+        return _SubsetFit(kept, -factors[-1].log_det_precision, distances)
+
+
+def _rows(indices: np.ndarray) -> _Rows:
+    return tuple(sorted(indices.tolist()))
+
+
+def _consistency(share: float, n_values: int) -> float:
+    """How much too small the covariance of the most central ``share`` of normal samples is."""
+    return float(share / chi2.cdf(chi2.ppf(share, n_values), n_values + 2))

@@ -1,0 +1,122 @@
+"""Marginal covariances that take the other modes for independent replicates."""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any, Self
+
+from ..core.arrays import Samples
+from ..core.design import ModeDesign, mode_designs, per_mode
+from ..core.empirical import AUTO_NUGGET, SampleTarget, split_samples
+from ..core.estimator import candidate_sizes
+from ..core.model import KroneckerModel, as_generator, check_samples
+from ..core.pseudo import needed_pairs, pseudo_covariance
+from ..core.selection import validation_curve
+from ..core.sic import SINGULAR, project
+from ..core.threads import own_threads
+from ..core.thresholds import existence_threshold
+from ..errors import InputError, NotEstimableError
+from .factors import count_variance_once, full_pattern
+
+_NEARLY_SINGULAR = 1e-10
+
+
+class Naive(KroneckerModel):
+    """The paper's Naive-Vecchia: each mode's marginal covariance, projected once and on its own.
+
+    With ``conditioning="full"`` it is the paper's Naive. Full conditioning is never trimmed: below the
+    threshold it takes the nugget.
+
+    Parameters
+    ----------
+    n_neighbors, nugget, random_state, ordering, conditioning, coords
+        As in `KSIC`.
+
+    Attributes
+    ----------
+    n_neighbors_ : tuple of int
+    nugget_ : float
+    """
+
+    def __init__(
+        self,
+        n_neighbors: Any = "auto",
+        *,
+        nugget: str | float = "auto",
+        random_state: Any = 0,
+        ordering: Any = "random",
+        conditioning: Any = "correlation",
+        coords: Any = None,
+    ) -> None:
+        self.n_neighbors = n_neighbors
+        self.nugget = nugget
+        self.random_state = random_state
+        self.ordering = ordering
+        self.conditioning = conditioning
+        self.coords = coords
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Fit to X of shape (n, p_1, ..., p_K), which has mean zero."""
+        X = check_samples(X)
+        if not (self.nugget == "auto" or (isinstance(self.nugget, Real) and 0 <= self.nugget < math.inf)):
+            raise InputError(f"`nugget` must be 'auto' or a number of at least 0; got {self.nugget!r}.")
+        rng = as_generator(self.random_state)
+        designs = mode_designs(X.shape[1:], self.ordering, self.conditioning, self.coords, rng)
+        # `SampleTarget` would trim a full mode, so it is given a stand-in for each.
+        for mode in self._full_modes(len(designs)):
+            designs[mode] = replace(designs[mode], conditioning="diagonal")
+        candidates = candidate_sizes(X, designs, self.n_neighbors)
+        split = split_samples(X, rng) if any(len(sizes) > 1 for sizes in candidates) else None
+
+        def attempt(nugget: float, singular: float) -> None:
+            sizes = [given[0] for given in candidates]
+            with own_threads():
+                if split is not None:
+                    sizes = _choose_sizes(*split, designs, candidates, nugget, singular)
+                self._project(SampleTarget(X, designs, sizes), nugget, singular)
+
+        if self.nugget == "auto" and len(X) > existence_threshold(X.shape[1:]):
+            with contextlib.suppress(NotEstimableError):
+                attempt(0.0, _NEARLY_SINGULAR)
+                return self
+        attempt(AUTO_NUGGET if self.nugget == "auto" else float(self.nugget), SINGULAR)
+        return self
+
+    def _full_modes(self, n_modes: int) -> list[int]:
+        kinds = per_mode(self.conditioning, n_modes, "conditioning")
+        return [mode for mode, kind in enumerate(kinds) if isinstance(kind, str) and kind == "full"]
+
+    def _project(self, target: SampleTarget, nugget: float, singular: float) -> None:
+        for mode in self._full_modes(len(target.patterns)):
+            target.patterns[mode] = full_pattern(target.patterns[mode].size)
+        marginals = []
+        for mode, pattern in enumerate(target.patterns):
+            covariance = target(mode, ())
+            marginals.append(
+                project(covariance, pattern, nugget * covariance.diagonal().mean(), singular=singular)
+            )
+        self._factors = count_variance_once(marginals, target.X)
+        self.n_neighbors_ = tuple(pattern.n_neighbors for pattern in target.patterns)
+        self.nugget_ = nugget
+
+
+def _choose_sizes(
+    training: Samples,
+    validation: Samples,
+    designs: Sequence[ModeDesign],
+    candidates: Sequence[Sequence[int]],
+    nugget: float,
+    singular: float,
+) -> list[int]:
+    """Each mode's m with the best validation score of that mode's own fibres."""
+    sizes = [max(given) for given in candidates]
+    target = SampleTarget(training, designs, sizes)
+    for mode, pattern in enumerate(target.patterns):
+        if len(candidates[mode]) > 1:
+            fitted = target(mode, ())
+            held_out = pseudo_covariance(validation, mode, pairs=needed_pairs(pattern))
+            added = nugget * fitted.diagonal().mean()
+            sizes[mode] = validation_curve(fitted, held_out, pattern, candidates[mode], added, singular).best
+    return sizes
