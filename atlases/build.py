@@ -1,6 +1,6 @@
 """Compute the region tables of the built-in atlases.
 
-Usage: python atlases/build.py FOLDER, where FOLDER holds the files named in README.md.
+Usage: python atlases/build.py FOLDER OUT, where FOLDER holds the files named in README.md.
 """
 
 import sys
@@ -89,9 +89,8 @@ def network_cells(yeo: Volume) -> pd.DataFrame:
     return table[network > 0]
 
 
-def main(folder: Path) -> None:
-    """Write one table per atlas, and the coarse network table, beside this script."""
-    out = Path(__file__).parent
+def main(folder: Path, out: Path) -> None:
+    """Write one table per atlas, and the coarse network table."""
     atlases = {name: read_labels_image(folder / file) for name, file in IMAGES.items()}
     yeo = read_labels_image(folder / YEO)
     aal_names = read_labels(folder / "aal_labels.csv", Notes())["name"]
@@ -109,4 +108,4 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(*map(Path, sys.argv[1:]))

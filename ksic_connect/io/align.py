@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ksic_connect.errors import InputError
 from ksic_connect.io import limits
+from ksic_connect.io.layout import named_atlas
 from ksic_connect.io.notes import Notes, some
 from ksic_connect.io.regions import censored_volumes, missing_regions
 from ksic_connect.io.series import Matrix, is_count
@@ -64,7 +65,7 @@ def in_time(matrix: Matrix, path: Path, notes: Notes) -> NDArray[np.floating]:
 def mark_missing(values: NDArray[np.floating], path: Path, notes: Notes) -> NDArray[np.floating]:
     """Turn ABIDE's -9999, and whole volumes of zeros, into NaN."""
     # A first row of zeros may be a baseline that was subtracted.
-    zero = ~np.nan_to_num(values).any(axis=1) & ~censored_volumes(values)
+    zero = ~(np.abs(values) > 0).any(axis=1) & ~censored_volumes(values)
     if zero[1:].any() and not zero.all():
         notes.add("volumes that are all zero are read as censored.", path)
         values = np.where(zero[:, None], np.nan, values)
@@ -100,7 +101,7 @@ def region_ids(matrix: Matrix, atlas: Atlas | None, path: Path, notes: Notes) ->
         raise InputError(f"{path}: the header has region {repeated[0]} twice. Give each column its own id.")
     if atlas is None:
         return header
-    known = tuple(atlas.table.index)
+    known = tuple(atlas.table.index.tolist())
     ids = header and _translated(header, atlas)
     if ids is None or (is_count(ids) and set(ids) != set(known) and (width == len(known) or ids[0] == "0")):
         if width != len(known):
@@ -110,7 +111,10 @@ def region_ids(matrix: Matrix, atlas: Atlas | None, path: Path, notes: Notes) ->
             )
         notes.add(f"no region ids, so the columns are taken in the order of the atlas {atlas.name}.", path)
         return known
-    if 2 * len(set(ids) & set(known)) < min(width, len(known)) or width > 1.5 * len(known):
+    shared = len(set(ids) & set(known))
+    # Any atlas's ids can start 1, 2, 3, so a count must fit closely, unless the file's name vouches for it.
+    loose_count = is_count(ids) and (shared < width or shared < 0.75 * len(known))
+    if 2 * shared < min(width, len(known)) or (loose_count and named_atlas(path) != atlas.name):
         raise InputError(
             f"{path}: its {width} regions ({some(ids, 3)}) are not the {len(known)} of the atlas "
             f"{atlas.name} ({some(known, 3)}). Give the right --atlas, or its names with --atlas-labels."
@@ -120,10 +124,12 @@ def region_ids(matrix: Matrix, atlas: Atlas | None, path: Path, notes: Notes) ->
 
 def _translated(header: Ids, atlas: Atlas) -> Ids:
     """Give atlas ids for a header of the atlas's names, or of words with a number such as ``ROI_7``."""
+    if all(map(str.isdecimal, header)):
+        return header
     names = atlas.table["name"].map(_name_key)
     unique = names[(names != "") & ~names.duplicated(keep=False)]
     id_of = dict(zip(unique, unique.index, strict=True))
-    if not all(map(str.isdecimal, header)) and any(_name_key(name) in id_of for name in header):
+    if any(_name_key(name) in id_of for name in header):
         return tuple(id_of.get(_name_key(name), name) for name in header)
     numbered = [re.fullmatch(r"(?i)(?:roi|region|parcel|node|label)[-_ .]?0*(\d+)", name) for name in header]
     return tuple(found[1] for found in numbered if found) if all(numbered) else header

@@ -140,8 +140,14 @@ def _sort(files: list[Path], found: Found, notes: Notes) -> list[Path]:
         else:
             (scans if _looks_like_scan(path) else doubtful).append(path)
     # A damaged scan is reported, not skipped: it is named like the sound ones.
-    patterns = {_pattern(path) for path in scans}
-    scans += [path for path in doubtful if _pattern(path) in patterns or layout.ending(path) == "1d"]
+    patterns, formats = {_pattern(path) for path in scans}, {"1d", *map(layout.ending, scans)}
+    scans += [
+        path
+        for path in doubtful
+        if _pattern(path) in patterns
+        or layout.ending(path) == "1d"
+        or (layout.is_text(path) and layout.ending(path) in formats and not _head(path).strip())
+    ]
     standard = [path for path in scans if layout.is_standard_scan(path)]
     if 2 * len(standard) > len(scans) or any("sub" in layout.entities(path) for path in standard):
         endings = {layout.ending(path) for path in standard if "sub" not in layout.entities(path)}

@@ -17,9 +17,9 @@ _RUN = re.compile(
     r"(^|[-_. ])((run|ses|sess|session|visit|rest)[-_ ]?\d+|(run|ses|task)-[^\W_]+|lr|rl|ap|pa)(?=[-_. ]|$)",
     re.I,
 )
-_NOT_A_SITE = re.compile(
+_DATA_WORD = re.compile(
     r"(^|[-_ ])(sub|subj|subject|participant|patient|control|scan|run|ts|timeseries|series|data|bold|rest"
-    r"|fmri|roi|roisignals|id)s?($|[-_ ])",
+    r"|(rs)?fmri|roi|roisignals|id)s?($|[-_ ])",
     re.IGNORECASE,
 )
 _PLAIN_FOLDER = re.compile(
@@ -145,11 +145,10 @@ def identify(paths: Sequence[Path]) -> list[Source]:
         names_in[path.parent].add(bare[path])
         if found := _site_and_subject(_PREFIXED, path):
             prefixes_in[path.parent].add(found["site"])
-    n_folders = Counter(name for names in names_in.values() for name in names)
+    subject_folders = _subject_folders(names_in)
     sources, folders = [], {}
     for path in paths:
-        name, home = bare[path], _own_folder(path)
-        alone, shared = len(names_in[path.parent]) == 1, n_folders[name] > 1
+        home = _own_folder(path)
         found = _site_and_subject(_ABIDE, path)
         if not found and (len(prefixes_in[path.parent]) > 1 or is_standard_scan(path)):
             found = _site_and_subject(_PREFIXED, path)
@@ -160,15 +159,10 @@ def identify(paths: Sequence[Path]) -> list[Source]:
             subject = found[0]
             owners = [p for p in path.parents[:4] if subject_key(p.name) == subject_key(subject)]
             folders[path] = owners[-1].parent if owners else home
-        elif (
-            not name
-            or home.name.startswith("sub-")
-            or (shared and not re.search(r"\d", name))
-            or (alone and (shared or (home.name in name and len(names_in) > 1)))
-        ):
+        elif not bare[path] or home.name.startswith("sub-") or path.parent in subject_folders:
             subject, folders[path] = home.name, home.parent
         else:
-            subject, folders[path] = name.removeprefix("ROISignals_"), home
+            subject, folders[path] = bare[path].removeprefix("ROISignals_"), home
         sources.append(Source(path, subject, ""))
     site_of = _folder_names(set(folders.values()))
     for source in sources:
@@ -176,9 +170,26 @@ def identify(paths: Sequence[Path]) -> list[Source]:
     return sources
 
 
+def _subject_folders(names_in: dict[Path, set[str]]) -> set[Path]:
+    """Give the folders that name a subject, as in ``p1/bold.csv`` and ``p2/bold.csv``, and not a site."""
+    holders = defaultdict(list)
+    for folder, names in names_in.items():
+        for name in names:
+            holders[name].append(folder)
+    found = set()
+    for name, folders in holders.items():
+        alone = all(len(names_in[folder]) == 1 for folder in folders)
+        if len(folders) > 1:
+            names_a_kind = _DATA_WORD.search(name) and not re.search(r"(?<![^\W_])\d", name)
+            found |= set(folders) if alone or names_a_kind else set()
+        elif alone and len(names_in) > 1 and name.startswith(f"{folders[0].name}_"):
+            found.add(folders[0])
+    return found
+
+
 def _site_and_subject(pattern: re.Pattern[str], path: Path) -> re.Match[str] | None:
     found = pattern.match(stem(path))
-    return found if found and not _NOT_A_SITE.search(found["site"]) and not _SUBJECT.match(found[0]) else None
+    return found if found and not _DATA_WORD.search(found["site"]) and not _SUBJECT.match(found[0]) else None
 
 
 def _own_folder(path: Path) -> Path:

@@ -20,16 +20,17 @@ def count_regions(matrices: Sequence[Matrix], atlas_size: int | None) -> int | N
         return stated.most_common(1)[0][0]
     if any(atlas_size in matrix.values.shape for matrix in matrices):
         return atlas_size
-    # Scans differ in length but not in regions. One stray file of other regions must not turn the rest.
-    (size, n), *others = Counter(n for m in matrices for n in set(m.values.shape)).most_common(2)
-    if others and others[0][1] == n:
+    if len({matrix.values.shape for matrix in matrices}) == 1:
         return None
+    # Scans differ in length but not in regions. The values must agree, lest one stray file turn the rest.
+    widths = Counter(matrix.values.shape[1] for matrix in matrices)
+    sizes = Counter(n for matrix in matrices for n in set(matrix.values.shape))
+    size = max(sizes, key=lambda n: (sizes[n], widths[n]))
     fitting = [
         m.values if m.values.shape[1] == size else m.values.T for m in matrices if size in m.values.shape
     ]
-    as_saved = all(m.values.shape[1] == size for m in matrices if size in m.values.shape)
     doubt = np.median([_transposed_signs(values) for values in fitting])
-    return size if doubt < 0 or (doubt == 0 and as_saved) else None
+    return size if doubt < 0 or (doubt == 0 and 2 * widths[size] > len(fitting)) else None
 
 
 def orient(matrix: Matrix, n_regions: int | None, force: bool, path: Path, notes: Notes) -> Matrix:
@@ -59,7 +60,7 @@ def orient(matrix: Matrix, n_regions: int | None, force: bool, path: Path, notes
 
 
 def _transposed_signs(values: NDArray[np.floating]) -> int:
-    """Count the signs that rows are regions, less the signs that columns are: from -2 to 2."""
+    """Weigh the signs that rows are regions against those that columns are: from -3 to 3."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", RuntimeWarning)
         row_means, column_means = np.nanmean(values, axis=1), np.nanmean(values, axis=0)
@@ -69,4 +70,4 @@ def _transposed_signs(values: NDArray[np.floating]) -> int:
         baseline = (spread > 3) | (spread < 1e-4)
         # The signal changes less from volume to volume than from region to region.
         down, across = (np.nanmean(np.diff(rest, axis=axis) ** 2) for axis in (0, 1))
-    return int(baseline[0]) - int(baseline[1]) + int(down > 1.5 * across) - int(across > 1.5 * down)
+    return 2 * (int(baseline[0]) - int(baseline[1])) + int(down > 1.5 * across) - int(across > 1.5 * down)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from statistics import mode
 
@@ -58,6 +59,7 @@ def is_count(labels: Sequence[str]) -> bool:
     return any(list(labels) == [str(k + start) for k in range(len(labels))] for start in (0, 1))
 
 
+@lru_cache(maxsize=4096)  # Scan after scan has the same header.
 def region_id(label: str) -> str:
     """Give ``7`` for ``#7``, ``007``, ``7.0``, AFNI's ``Mean_7`` and R's ``X7``. Names stay as they are."""
     if marked := _MARKED_ID.fullmatch(label):
@@ -69,8 +71,13 @@ def region_id(label: str) -> str:
 
 def holds_numbers(text: str) -> bool:
     """Tell whether the beginning of a file looks like a table of numbers."""
-    lines = [line for line in text.split("\n", 60)[:60] if line.strip() and not line.startswith("#")]
-    return any(_is_data(split_line(line, _delimiter(line))) for line in lines[-3:])
+    lines = [line for line in text.split("\n", 60)[:60] if not _is_blank(line) and not _is_comment(line)]
+    rows = [split_line(line, _delimiter(line)) for line in lines]
+    # A list of labels has a name after each id.
+    return (
+        sum(_is_data(cells) and not (cells[0].isdecimal() and _is_text(cells[1])) for cells in rows)
+        > len(rows) / 4
+    )
 
 
 def read_text_matrix(path: Path, notes: Notes) -> Matrix:
@@ -173,9 +180,9 @@ def _split_at_data(lines: Lines, delimiter: str, path: Path) -> tuple[Lines, Lin
         )
     first, following = (split_line(lines[k][1], delimiter) for k in (start, second))
     # A header of ids that starts with a name or a gap ("time,1,2,3") looks like values.
-    ids = [region_id(cell) for cell in first[1:] if cell]
+    ids = [region_id(cell) for cell in first[1:50] if cell]
     odd_start = len(first) == len(following) - 1 or not _NUMBER.fullmatch(first[0])
-    whole_values = all(region_id(cell).isdecimal() for cell in following[1:] if cell)
+    whole_values = all(cell.lstrip("-").isdecimal() for cell in following[1:] if cell)
     if odd_start and all(map(str.isdecimal, ids)) and (not whole_values or is_count(ids)):
         start = content[content.index(start) + 1]
     body = [(number, line) for number, line in lines[start : content[-1] + 1] if not _is_comment(line)]
@@ -204,7 +211,7 @@ def _find_header(
             if prose:
                 candidates.append((cells, False))
                 continue
-            if len(cells) == width - 1:
+            if len(cells) == width - 1 and not _is_comment(line):
                 cells = [_UNNAMED, *cells]  # R leaves the row names without a heading.
             if len(cells) == width:
                 return cells, bool(_MARKED_ID.fullmatch(filled[-1])) and filled[-1][0] != "X"
@@ -279,9 +286,8 @@ def _labelled(
     if (names and not all(names)) or _UNNAMED in names:
         raise InputError(f"{path}: the header does not name every column. Name or remove the others.")
     # R and spreadsheets make up names such as V1, V2, ... for columns that have none.
-    made_up = is_count([re.sub(r"^(V|Var|Column ?)(?=\d)", "", name) for name in names]) and not is_count(
-        names
-    )
+    word = names and re.fullmatch(r"(V|Var|Column ?)1", names[0])
+    made_up = word and is_count([name.removeprefix(word[1]) for name in names])
     ids = [region_id(name.lstrip("# ") or name) for name in names]
     columns = tuple(ids) if names and not made_up else None
     rows = rows and tuple(map(region_id, rows))

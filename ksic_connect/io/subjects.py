@@ -58,15 +58,20 @@ def read_manifest(path: Path, notes: Notes) -> list[Source]:
     sources = layout.identify(paths)
     for source, row, t_r, motion in zip(
         sources,
-        table.to_dict("records"),
+        _records(table),
         _numbers(table, _T_R, path),
         _numbers(table, _MOTION, path),
         strict=True,
     ):
-        source.subject = row.get(subject, source.subject)
+        source.subject = row[subject] if subject else source.subject
         source.site = row[site] if site else source.prefix or path.parent.name
         source.listed, source.facts, source.t_r, source.motion = True, row, t_r, motion
     return sources
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, str]]:
+    names = table.columns.tolist()
+    return [dict(zip(names, cells, strict=True)) for cells in table.to_numpy().tolist()]
 
 
 def _numbers(table: pd.DataFrame, keys: Sequence[str], path: Path) -> list[float | None]:
@@ -81,7 +86,7 @@ class _Phenotypes:
     def __init__(self, path: Path, notes: Notes) -> None:
         table = read_table(path, (*_SUBJECT, *_FILE_ID), notes)
         self.path = path
-        self.rows: list[dict[str, str]] = table.to_dict("records")
+        self.rows = _records(table)
         self.lines = list(table.index)
         self.site = find_column(table, _SITE)
         self.motion = _numbers(table, _MOTION, path)
@@ -104,19 +109,26 @@ class _Phenotypes:
 def add_phenotypes(sources: list[Source], paths: Sequence[Path], given: bool, notes: Notes) -> None:
     """Give each source its site, motion and facts from the tables that list it, the nearest first."""
     tables = [_Phenotypes(path.absolute(), notes) for path in paths]
+    # Subject ids repeat from study to study, so a table above some of the scans serves only those.
+    general = [
+        t
+        for t in tables
+        if given or t.file_id or not any(s.path.is_relative_to(t.path.parent) for s in sources)
+    ]
     site_of_prefix, unlisted = defaultdict(set), []
     for source in sources:
-        # Subject ids repeat from study to study, so a table in another branch counts only by FILE_ID.
-        near = [t for t in tables if given or t.file_id or _serves(t.path, source.path, sources)]
+        near = [t for t in tables if t in general or source.path.is_relative_to(t.path.parent)]
         near.sort(
             key=lambda t: (not source.path.is_relative_to(t.path.parent), -len(t.path.parts), not t.file_id)
         )
         matches = [(table, rows) for table in near if (rows := table.find(source))]
+        site_is_listed = find_column(source.facts, _SITE) is not None
         for table, rows in matches:
             _add_rows(source, table, rows, notes)
-        if site := source.facts.get(find_column(source.facts, _SITE) or ""):
-            source.site = site
-            site_of_prefix[source.prefix.casefold()].add(site)
+        stated = [site for table, rows in matches if (site := table.rows[rows[0]].get(table.site or ""))]
+        if stated and not site_is_listed:
+            source.site = stated[0]
+            site_of_prefix[source.prefix.casefold()].add(source.site)
         if near and not matches:
             unlisted.append(source)
     if given and len(unlisted) == len(sources):
@@ -124,7 +136,7 @@ def add_phenotypes(sources: list[Source], paths: Sequence[Path], given: bool, no
             f"{paths[0]}: lists none of the scans' subjects ({some(s.subject for s in sources)}). "
             "Give the table of these scans."
         )
-    for source in sources:
+    for source in unlisted:
         sites = site_of_prefix[source.prefix.casefold()]
         if source.prefix and len(sites) == 1 and not source.listed:
             (source.site,) = sites
@@ -132,15 +144,9 @@ def add_phenotypes(sources: list[Source], paths: Sequence[Path], given: bool, no
         notes.add(f"the subject is not in {some(path.name for path in paths)}.", *(s.path for s in unlisted))
 
 
-def _serves(table: Path, scan: Path, sources: list[Source]) -> bool:
-    """Tell whether a table lies above a scan, or apart from all scans."""
-    folder = table.parent
-    return scan.is_relative_to(folder) or not any(source.path.is_relative_to(folder) for source in sources)
-
-
 def _add_rows(source: Source, table: _Phenotypes, rows: list[int], notes: Notes) -> None:
     first = table.rows[rows[0]]
-    differing = [name for name in first if any(table.rows[k][name] != first[name] for k in rows)]
+    differing = {name for k in rows[1:] for name in first if table.rows[k][name] != first[name]}
     if table.site in differing:
         raise InputError(
             f"{table.path}: lines {some(table.lines[k] for k in rows)} put subject {source.subject} at "

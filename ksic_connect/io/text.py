@@ -78,7 +78,10 @@ def read_text(path: Path, notes: Notes, *, head: bool = False) -> str:
         raise InputError(f"{path}: is not plain text, or is damaged. Save it as CSV or tab-separated text.")
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate({0xFEFF: "", 0x200B: "", 0xA0: " ", 0x2212: "-"})
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    if "\r" in text:
+        plain_crlf = text.count("\r") == text.count("\n")
+        text = text.replace("\r", "") if plain_crlf else re.sub(r"\r+\n|\r", "\n", text)
+    return text.removesuffix("\x1a")
 
 
 def _decode(data: bytes, path: Path, notes: Notes, final: bool) -> str:
@@ -133,10 +136,11 @@ def find_header(text: str, is_header: Callable[[list[str]], bool]) -> tuple[int,
     found = []
     for index, line in enumerate(text.split("\n", 30)[:30]):
         for delimiter in _DELIMITERS:
-            cells = [cell for cell in split_line(line, delimiter) if cell]
+            split = split_line(line, delimiter)
+            cells = [cell for cell in split if cell]
             spaced_prose = delimiter == " " and (len(cells) == 1 or re.search(r"[\t;,|]", line))
             if not spaced_prose and is_header(cells):
-                found.append((delimiter != " " and len(cells) > 1, len(cells), -index, delimiter))
+                found.append((delimiter != " " and len(split) > 1, len(cells), -index, delimiter))
     if not found:
         return None
     best = max(found, key=lambda entry: entry[:3])

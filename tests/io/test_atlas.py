@@ -1,0 +1,149 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ksic_connect.errors import InputError
+from ksic_connect.io.atlas import load_atlas, recognise_atlas
+
+SIZES = {"cc400": 392, "cc200": 200, "aal": 116, "ho": 111, "ez": 116, "tt": 97, "dosenbach160": 161}
+
+
+@pytest.mark.parametrize("name", SIZES)
+def test_built_in_tables(name):
+    table = load_atlas(name.upper()).table
+    assert list(table) == ["x", "y", "z", "size", "hemisphere", "network", "name"]
+    assert len(table) == SIZES[name]
+    assert list(table.index) == sorted(table.index, key=int)
+    assert (table.x[table.hemisphere == "L"] < 0).all() and (table.x[table.hemisphere == "R"] > 0).all()
+    assert not table.name[table.hemisphere == "L"].str.contains("^Right|_R$").any()
+
+
+def test_the_papers_regions():
+    names = load_atlas("cc400").table.name
+    assert (names["3"], names["23"]) == ("Left postcentral gyrus", "Right precentral gyrus")
+
+
+@pytest.mark.parametrize("name", SIZES)
+def test_only_distinctive_ids_are_recognised(name):
+    found = recognise_atlas(load_atlas(name).table.index)
+    assert (found and found.name) == (None if name in ("cc200", "ez") else name)
+    assert recognise_atlas(range(1, 401)) is None
+
+
+def test_a_bare_count_of_200_is_not_taken_for_cc200(simulate, write, read, only):
+    write("a.1D", simulate(20, 200))
+    study = read()
+    assert only(study).atlas is None and "--atlas" in study.notes[0]
+
+
+def test_a_header_that_only_counts_is_not_matched_by_id(simulate, write, read, only):
+    series = simulate(20, 392)
+    write("a.1D", series)
+    site = only(read(atlas="cc400"))
+    assert site.regions[-1] == "400"
+    np.testing.assert_array_equal(site.series[0], series)
+
+
+@pytest.mark.parametrize("n_regions", [116, 200])
+def test_another_atlas_is_refused(n_regions, simulate, write, read):
+    write("a.1D", simulate(20, n_regions))
+    assert "atlas cc400" in read(atlas="cc400").left_out[0].reason
+
+
+def test_header_and_atlas_may_each_have_ids_that_the_other_lacks(simulate, write, read, only):
+    ids = [*load_atlas("tt").table.index[1:], "7801"]
+    write("A_0000001_rois_tt.1D", simulate(20, 97), [f"#{k}" for k in ids])
+    table = only(read()).atlas.table
+    assert list(table.index) == ids
+    assert np.isnan(table.x["7801"]) and table.name["7801"] == ""
+    assert table.x["2002"] == load_atlas("tt").table.x["2002"]
+
+
+def test_a_header_of_names_is_matched_to_the_atlas(simulate, write, read, only):
+    series = simulate(20, 116)
+    write("a.csv", series[:, ::-1], list(load_atlas("aal").table.name)[::-1])
+    np.testing.assert_array_equal(only(read(atlas="aal")).series[0], series)
+
+
+def test_schaefer_names_give_networks(simulate, write, read, only):
+    write("a.tsv", simulate(20, 3), ["7Networks_LH_Vis_1", "RH_Cont_Par_2", "17Networks_LH_DefaultA_1"])
+    table = only(read()).atlas.table
+    assert list(table.network) == ["Visual", "Frontoparietal", ""]
+    assert list(table.hemisphere) == ["L", "R", "L"]
+
+
+@pytest.fixture
+def own_atlas(save_image):
+    """Two cubes of 8 mm: in the left visual cortex, and in the right thalamus."""
+    labels = np.zeros((20, 45, 8), np.int16)
+    labels[:4, :4, :4], labels[10:14, 36:40, 4:] = 2, 7
+    affine = np.diag([2.0, 2, 2, 1])
+    affine[:3, 3] = -12, -94, -4
+    return save_image("mine.nii.gz", labels, affine)
+
+
+def test_own_image(own_atlas):
+    atlas = load_atlas(own_atlas)
+    assert (atlas.name, atlas.image) == ("mine", own_atlas)
+    assert atlas.table.loc["2"].tolist() == [-9, -91, -1, pytest.approx(512), "L", "Visual", ""]
+    assert atlas.table.loc["7"].tolist() == [11, -19, 7, pytest.approx(512), "R", "", ""]
+
+
+@pytest.mark.filterwarnings("ignore:.*(cp1252|has no ids)")
+@pytest.mark.parametrize(
+    "table",
+    [
+        "index\tname\n2\tCunéus L\n7\tThal\n".encode("utf-16"),
+        "Atlas labels;\r\n\r\nLabel;ID\r\nThal;007\r\nCunéus L;002\r\nOther;9\r\n".encode("cp1252"),
+        "# id and name of each region,\n0,Background\n2,Cunéus L\n7,Thal\n",
+        "#No. Label Name: R G B A\n0 Unknown 0 0 0 0\n2 Cunéus L 1 2 3 0\n7 Thal 4 5 6 0\n",
+        '"","id","name"\n"1",2,"Cunéus L"\n"2",7,"Thal"\n',
+        '"","name"\n"1","Cunéus L"\n"2","Thal"\n',
+        "label,name\n2,Cunéus L\n7,Thal\n",
+        "Background\nCunéus L\nThal\n",
+    ],
+)
+def test_label_tables(table, own_atlas, write):
+    assert load_atlas(own_atlas, write("labels.csv", table)).table.name.to_dict() == {
+        "2": "Cunéus L",
+        "7": "Thal",
+    }
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("id,name\n0,a\n1,b\n", "counts regions from 0"),
+        ("id,name\n11,a\n12,b\n", "not those of the atlas"),
+        ("id,name\n2,a\n2,b\n", "line 3"),
+        ("a\nb\nc\n", "3 rows without ids for 2"),
+        ("", "lists no region"),
+    ],
+)
+def test_label_tables_that_do_not_fit(table, message, own_atlas, write):
+    with pytest.raises(InputError, match=message):
+        load_atlas(own_atlas, write("labels.csv", table))
+
+
+def test_labels_alone_name_and_place_the_regions(simulate, write, read, only):
+    write("data/a.tsv", simulate(20, 2), ["0", "1"])
+    labels = write("regions.csv", "id;name;x;y;z\n1;a;-1,5;2;3\n2;b;4;5;6\n")
+    site = only(read("data", atlas_labels=labels))
+    assert (site.regions, list(site.atlas.table.x)) == (("1", "2"), [-1.5, 4])
+
+
+def test_the_tables_are_what_the_script_computes(real_data, tmp_path):
+    folder = Path(__file__).parents[2] / "atlases"
+    subprocess.run([sys.executable, folder / "build.py", real_data / "atlases", tmp_path], check=True)
+    assert {p.name: p.read_text() for p in tmp_path.iterdir()} == {
+        p.name: p.read_text() for p in folder.glob("*.tsv")
+    }
+
+
+def test_networks_of_a_real_image_agree_with_its_own_names(real_data):
+    image = real_data / "atlases/Schaefer2018_100Parcels_7Networks_order_FSLMNI152_2mm.nii.gz"
+    stated = load_atlas(image, real_data / "atlases/Schaefer2018_100Parcels_7Networks_order.txt").table
+    assert 0.9 < (load_atlas(image).table.network == stated.network).mean() < 1

@@ -1,0 +1,54 @@
+import pytest
+
+from ksic_connect.errors import InputError
+from ksic_connect.io.notes import Notes
+from ksic_connect.io.where import select
+
+ROWS = [
+    {"DX": "1", "Age (y)": "9.5", "SITE": "A & B", "ID": "007"},
+    {"DX": "2", "Age (y)": "30", "SITE": "nyu", "ID": "8"},
+    {"DX": "1.0", "Age (y)": "", "SITE": "KKI", "ID": "9"},
+]
+
+
+@pytest.mark.parametrize(
+    ("condition", "expected"),
+    [
+        ("DX == 1", [True, False, True]),
+        ("dx = '1'", [True, False, True]),
+        ("DX == 1 & `Age (y)` < 10", [True, False, None]),
+        ("DX == 1 OR `Age (y)` < 10", [True, False, True]),
+        ("not (`Age (y)` < 10)", [False, True, None]),
+        ("-1 < `Age (y)` <= 9.5", [True, False, None]),
+        ("SITE in ['NYU', \"A & B\"]", [True, True, False]),
+        ("ID not in (007, 9)", [False, True, False]),
+        ("SITE != 'kki'", [True, True, False]),
+        ("DX < ID", [True, True, True]),
+    ],
+)
+def test_conditions(condition, expected):
+    assert select(condition, ROWS, Notes()) == expected
+
+
+@pytest.mark.parametrize(
+    ("condition", "message"),
+    [
+        ("DXX == 1", "no column DXX. The table has DX"),
+        ("SITE == KKI", "quote it"),
+        ("SITE > 3", "holds 'A & B'"),
+        ("DX ==", "cannot be understood"),
+        ("DX", "cannot be understood"),
+        ("", "cannot be understood"),
+        ("len(SITE) == 3", "cannot be understood"),
+        ("SITE.upper == 'KKI'", "cannot be understood"),
+        ("DX + 1 == 2", "cannot be understood"),
+    ],
+)
+def test_anything_but_comparisons_is_refused(condition, message):
+    with pytest.raises(InputError, match=message):
+        select(condition, ROWS, Notes())
+
+
+def test_no_table():
+    with pytest.raises(InputError, match="--phenotypes"):
+        select("DX == 1", [{}], Notes())
