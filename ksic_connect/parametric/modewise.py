@@ -1,0 +1,66 @@
+"""The paper's Parametric-2M and Parametric-3M: a kernel for each mode, fitted on its own."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from ..baselines.factors import count_variance_once
+from ..core.design import per_mode
+from ..core.model import KroneckerModel, check_samples
+from ..errors import InputError
+from .estimator import ParametricKSIC
+from .kernel import check_coords
+from .kernels import Separable
+
+
+class ModewiseFit(KroneckerModel):
+    """Fit each mode by its Vecchia likelihood, taking the other modes for independent replicates.
+
+    Every mode gets a variance of its own, and the product is divided so that the sample variance counts once.
+
+    Parameters
+    ----------
+    kernel : Separable
+    coords, n_neighbors, ordering, random_state
+        As in `ParametricKSIC`.
+
+    Attributes
+    ----------
+    kernels_ : list of Separable
+        Each has one mode.
+    """
+
+    def __init__(
+        self,
+        kernel: Separable,
+        coords: Sequence[Any],
+        n_neighbors: Any = 10,
+        *,
+        ordering: Any = "maximin",
+        random_state: Any = 0,
+    ) -> None:
+        self.kernel = kernel
+        self.coords = coords
+        self.n_neighbors = n_neighbors
+        self.ordering = ordering
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Fit to X of shape (n, p_1, ..., p_K), which has mean zero."""
+        if not isinstance(self.kernel, Separable):
+            raise InputError(f"Only a Separable kernel can be fitted mode by mode; got {self.kernel!r}.")
+        coords = check_coords(self.kernel, self.coords)
+        X = check_samples(X, [len(points) for points in coords])
+        sizes = per_mode(self.n_neighbors, len(coords), "n_neighbors")
+        orderings = per_mode(self.ordering, len(coords), "ordering")
+        self.kernels_, marginals = [], []
+        for mode, points in enumerate(coords):
+            kernel = Separable([self.kernel.modes[mode]], self.kernel.variance)
+            model = ParametricKSIC(
+                kernel, [points], sizes[mode], ordering=[orderings[mode]], random_state=self.random_state
+            ).fit(np.moveaxis(X, mode + 1, -1).reshape(-1, len(points)))
+            self.kernels_.append(model.kernel_)
+            marginals.extend(model._fitted())
+        self._factors = count_variance_once(marginals, X)
+        return self

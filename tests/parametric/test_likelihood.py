@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from ksic_connect.parametric import project
+from ksic_connect.parametric.exact import ExactLikelihood
+from ksic_connect.parametric.kernel import check_coords
+from ksic_connect.parametric.likelihood import ProjectedLikelihood
+from ksic_connect.parametric.projection import choose_patterns
+from ksic_connect.parametric.target import Layout
+from tests.parametric.cases import CASES, draw, joint_factor
+
+
+def projected(X, kernel, coords):
+    patterns = choose_patterns(X.shape[1:], coords, 3, None, None, 0)
+    return ProjectedLikelihood(X, Layout(kernel, check_coords(kernel, coords), patterns))
+
+
+def exact(X, kernel, coords):
+    return ExactLikelihood(X, check_coords(kernel, coords))
+
+
+def differences(function, kernel, step=1e-5):
+    return np.array(
+        [
+            function(kernel.with_parameters(**{name: value + step}))
+            - function(kernel.with_parameters(**{name: value - step}))
+            for name, value in kernel.parameters.items()
+        ]
+    ) / (2 * step)
+
+
+def samples_with_covariance(kernel, coords):
+    root = np.linalg.cholesky(kernel.matrix(coords))
+    return np.sqrt(len(root)) * root.T.reshape(-1, *map(len, coords))
+
+
+@pytest.mark.parametrize("make", [projected, exact])
+@pytest.mark.parametrize("case", CASES)
+def test_gradients_match_central_differences(make, case, rng):
+    kernel, coords = CASES[case]
+    X, names = 1.2 * draw(kernel, coords, 3, rng), list(kernel.parameters)
+    likelihood = make(X, kernel, coords)
+    expected = differences(likelihood.loss, kernel)
+    np.testing.assert_allclose(likelihood.slopes(kernel, names, False)[0][0], expected, rtol=1e-5)
+    first = differences(make(X[:1], kernel, coords).loss, kernel)
+    np.testing.assert_allclose(likelihood.slopes(kernel, names, True)[0][0], first, rtol=1e-5)
+
+
+@pytest.mark.parametrize("make", [projected, exact])
+@pytest.mark.parametrize("case", ["gneiting", "three modes", "separable"])
+def test_the_gradient_has_mean_zero_and_the_information_is_the_mean_hessian(make, case):
+    kernel, coords = CASES[case]
+    likelihood, names = make(samples_with_covariance(kernel, coords), kernel, coords), list(kernel.parameters)
+    gradient, information = likelihood.slopes(kernel, names, False)
+    hessian = differences(lambda moved: likelihood.slopes(moved, names, False)[0][0], kernel, 1e-4)
+    np.testing.assert_allclose(gradient, 0, atol=1e-7 * information.max())
+    np.testing.assert_allclose(information, hessian, atol=1e-5 * information.max())
+
+
+def test_losses_are_normal_densities(rng):
+    kernel, coords = CASES["gneiting"]
+    X, factor = draw(kernel, coords, 3, rng), joint_factor(project(kernel, coords, 3, tol=1e-10))
+    for make, covariance in [(exact, kernel.matrix(coords)), (projected, np.linalg.inv(factor @ factor.T))]:
+        expected = -stats.multivariate_normal(cov=covariance).logpdf(X.reshape(3, -1)).sum()
+        assert make(X, kernel, coords).loss(kernel) == pytest.approx(expected)
