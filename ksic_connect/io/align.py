@@ -12,14 +12,17 @@ from ksic_connect.errors import InputError
 from ksic_connect.io import limits
 from ksic_connect.io.layout import named_atlas
 from ksic_connect.io.notes import Notes, some
+from ksic_connect.io.options import BUILT_IN_ATLASES
 from ksic_connect.io.regions import censored_volumes, missing_regions
 from ksic_connect.io.series import Matrix, is_count
 from ksic_connect.io.study import Atlas
 
 Ids = tuple[str, ...]
 
+_RUN_COLUMN = re.compile(r"(subject|participant|run|session)([_ ]?id)?|sub_?id", re.IGNORECASE)
 _NUISANCE = re.compile(
-    r"(wm|white[_ ]?matter|csf|csf_wm|vent|ventricles?|brain|global([_ ]?signal)?|gs|(trans|rot)_?[xyz]"
+    rf"{_RUN_COLUMN.pattern}"
+    r"|(wm|white[_ ]?matter|csf|csf_wm|vent|ventricles?|brain|global([_ ]?signal)?|gs|(trans|rot)_?[xyz]"
     r"|framewise[_ ]?displacement|fd|(std_)?dvars|rmsd)(_derivative1)?(_power2)?"
     r"|([atcw]_comp_cor|cosine|motion_outlier|non_steady_state_outlier)_?\d+",
     re.IGNORECASE,
@@ -28,12 +31,17 @@ _NUISANCE = re.compile(
 
 def without_nuisance(matrix: Matrix, path: Path, notes: Notes) -> Matrix:
     """Drop the columns whose names are those of nuisance signals."""
+    for column, name in enumerate(matrix.columns or ()):
+        if _RUN_COLUMN.fullmatch(name) and not missing_regions(matrix.values[:, [column]])[0]:
+            raise InputError(
+                f"{path}: holds several scans, as its column {name} shows. Save each on its own."
+            )
     nuisance = [name for name in matrix.columns or () if _NUISANCE.fullmatch(name)]
     if not matrix.columns or not nuisance:
         return matrix
     if 2 * len(nuisance) > len(matrix.columns):
         raise InputError(f"{path}: holds confounds ({some(nuisance)}), not regions. Give the region series.")
-    notes.add(f"the columns {some(nuisance)} are nuisance signals, not regions, and are left out.", path)
+    notes.add(f"the columns {some(nuisance)} are not regions, and are left out.", path)
     keep = [k for k, name in enumerate(matrix.columns) if name not in nuisance]
     return Matrix(matrix.values[:, keep], tuple(matrix.columns[k] for k in keep), matrix.rows, 0, matrix.t_r)
 
@@ -113,7 +121,8 @@ def region_ids(matrix: Matrix, atlas: Atlas | None, path: Path, notes: Notes) ->
         return known
     shared = len(set(ids) & set(known))
     # Any atlas's ids can start 1, 2, 3, so a count must fit closely, unless the file's name vouches for it.
-    loose_count = is_count(ids) and (shared < width or shared < 0.75 * len(known))
+    strict = atlas.name in BUILT_IN_ATLASES
+    loose_count = is_count(ids) and (shared < (1 if strict else 0.75) * width or shared < 0.75 * len(known))
     if 2 * shared < min(width, len(known)) or (loose_count and named_atlas(path) != atlas.name):
         raise InputError(
             f"{path}: its {width} regions ({some(ids, 3)}) are not the {len(known)} of the atlas "

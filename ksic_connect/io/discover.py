@@ -27,8 +27,12 @@ _SIDE_WORDS = (
 _SIDE_FILE = re.compile(
     rf"^({_SIDE_WORDS})(?![a-z])|(?<![a-z])({_SIDE_WORDS})$|desc-confounds|^roi_(or|ce)", re.I
 )
+_BIDS_SIDE_FILE = re.compile(
+    rf"_({_SIDE_WORDS}|mask|boldref|T[12]w|probseg|xfm|boldmap)$|desc-confounds|stat-coverage"
+)
 _SUBJECT_TABLE = re.compile(r"phenotyp|^participants$", re.IGNORECASE)
 _ATLAS_IMAGE = re.compile(r".*_(roi_atlas|mask_pad)|cc[24]00|rois_3mm", re.IGNORECASE)
+_OTHER_FORMAT = re.compile(r"\.(xlsx?|dat|img|mgz|brik|gii|rds|pkl|h5|part|bz2|xz|npy|mat)(\.gz)?$", re.I)
 _LEVELS_UP = 4  # From ABIDE's Outputs/cpac/filt_global/rois_cc400 to its phenotypic table.
 
 
@@ -125,41 +129,56 @@ def _sort(files: list[Path], found: Found, notes: Notes) -> list[Path]:
         if ending == "dtseries":
             notes.add("skipped. Parcellate dense CIFTI first, with wb_command -cifti-parcellate.", path)
         elif ending not in _FORMATS:
-            if re.search(r"\.(xlsx?|img|mgz|brik|gii|rds|pkl|h5|part)(\.gz)?$", path.name, re.IGNORECASE):
+            if _OTHER_FORMAT.search(path.name):
                 notes.add("skipped, because the format cannot be read.", path)
         elif ending == "nii" and _ATLAS_IMAGE.fullmatch(stem):
             found.atlas_images.append(path)
-        elif _SIDE_FILE.search(stem):
-            continue
         elif layout.is_standard_scan(path):
             scans.append(path)
+        elif _SIDE_FILE.search(stem):
+            continue
         elif layout.is_text(path) and is_manifest(_head(path)):
             notes.add("looks like a manifest, and is not used. To use it, give it as the input.", path)
         elif layout.is_text(path) and is_phenotypic(_head(path), named=bool(_SUBJECT_TABLE.search(stem))):
             found.phenotypes.append(path)
         else:
             (scans if _looks_like_scan(path) else doubtful).append(path)
-    # A damaged scan is reported, not skipped: it is named like the sound ones.
-    patterns, formats = {_pattern(path) for path in scans}, {"1d", *map(layout.ending, scans)}
-    scans += [
+    kept = set(_without_strays(scans + _damaged(doubtful, scans)))
+    known = {*kept, *found.phenotypes, *found.atlas_images}
+    if skipped := [path for path in files if path not in known and _could_be_scan(path, bool(kept))]:
+        notes.add("not read as scans. If they are, list them in a manifest.", *skipped)
+    return [path for path in files if path in kept]
+
+
+def _damaged(doubtful: list[Path], scans: list[Path]) -> list[Path]:
+    """Give the files without series that are named like scans, so that they are reported and not skipped."""
+    patterns, formats = set(map(_pattern, scans)), set(map(layout.ending, scans))
+    return [
         path
         for path in doubtful
         if _pattern(path) in patterns
         or layout.ending(path) == "1d"
         or (layout.is_text(path) and layout.ending(path) in formats and not _head(path).strip())
     ]
-    standard = [path for path in scans if layout.is_standard_scan(path)]
-    if 2 * len(standard) > len(scans) or any("sub" in layout.entities(path) for path in standard):
-        endings = {layout.ending(path) for path in standard if "sub" not in layout.entities(path)}
-        scans = [path for path in scans if layout.is_standard_scan(path) or layout.ending(path) in endings]
-    kept = set(scans)
-    skipped = [p for p in files if p not in kept and layout.ending(p) in _FORMATS]
-    known = {*found.phenotypes, *found.atlas_images}
-    if skipped := [
-        p for p in skipped if p not in known and not re.search("(?i)^readme|labels$", layout.stem(p))
-    ]:
-        notes.add("not read as scans. If they are, list them in a manifest.", *skipped)
-    return [path for path in files if path in kept]
+
+
+def _without_strays(scans: list[Path]) -> list[Path]:
+    """In an ABIDE or BIDS tree, keep what is named as a scan, and among ABIDE's any file of their format."""
+    standard = {path for path in scans if layout.is_standard_scan(path)}
+    abide = {path for path in standard if "sub" not in layout.entities(path)}
+    if standard == abide and 2 * len(abide) <= len(scans):
+        return scans
+    formats = set(map(layout.ending, abide))
+    return [path for path in scans if path in standard or layout.ending(path) in formats]
+
+
+def _could_be_scan(path: Path, has_scans: bool) -> bool:
+    """Tell whether a skipped file deserves a word. What BIDS names as something else does not."""
+    named_otherwise = (
+        has_scans and "sub" in layout.entities(path) and _BIDS_SIDE_FILE.search(layout.stem(path))
+    )
+    routine = re.search(r"(?i)^readme|labels$", layout.stem(path))
+    return layout.ending(path) in _FORMATS and not (named_otherwise or routine)
 
 
 def _pattern(path: Path) -> str:
@@ -249,7 +268,11 @@ def _refuse_mix(sources: list[Source]) -> None:
         if len(examples) > 1:
             first = next(iter(examples))
             atlas = first.removeprefix("rois_")
-            remedy = f"--atlas {atlas}" if layout.named_atlas(Path(first)) else f"--match {first}"
+            remedy = (
+                f"--atlas {atlas}"
+                if layout.named_atlas(Path(first))
+                else f"--match {first}{'_' * ('-' in first)}"
+            )
             listing = some(f"{mark.strip('/')} ({path})" for mark, path in examples.items())
             raise InputError(
                 f"The input mixes atlases, pipelines or spaces, which cannot be pooled: {listing}. "

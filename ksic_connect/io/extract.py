@@ -237,4 +237,6 @@ def _always_active(
             f"Only {voxels.sum():,} voxels are active in every scan, less than half of a typical scan's. "
             f"{smallest.path.name} has the fewest. To keep more, give --mask."
         )
+    if counts and voxels.mean() > 0.5 and voxels.sum() > 50_000:
+        notes.add("Most voxels are active, outside the brain too. To keep only the brain, give --mask.")
     return voxels, list(counts)

@@ -44,12 +44,14 @@ def open_image(path: Path) -> Iterator[Any]:
 
     with reading(path), open_unpacked(path) as file:
         start = file.read(540)
-        kinds = (nibabel.Cifti2Image, nibabel.Nifti1Image, nibabel.Nifti2Image)
-        kind: Any = next((kind for kind in kinds if kind.header_class.may_contain_header(start)), None)
-        if kind is None:
-            raise InputError(f"{path}: is not a NIfTI image, or is cut off. Download or convert it again.")
         file.seek(0)
+        kinds: Any = (nibabel.Cifti2Image, nibabel.Nifti1Image, nibabel.Nifti2Image)
         try:
+            kind = next((kind for kind in kinds if kind.header_class.may_contain_header(start)), None)
+            if kind is None:
+                raise InputError(
+                    f"{path}: is not a NIfTI image, or is cut off. Download or convert it again."
+                )
             image = kind.from_stream(file)
             size = math.prod(map(int, image.shape)) * image.get_data_dtype().itemsize
             limits.require_at_most(size, limits.MAX_IMAGE_BYTES, "bytes by its header", path)

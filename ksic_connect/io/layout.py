@@ -52,6 +52,8 @@ class Source:
     ----------
     prefix : str
         The site as the file's name gives it, if it does.
+    listed : bool
+        A manifest names it.
     facts : dict of str to str
         Its row of the manifest and the phenotypic table.
     t_r, motion : float or None
@@ -97,6 +99,8 @@ def suffix(path: Path) -> str:
 
 def is_standard_scan(path: Path) -> bool:
     """Tell whether a file is named as ABIDE or BIDS names a scan."""
+    if "desc-confounds" in path.name:
+        return False
     if "sub" in entities(path):
         wanted = ("bold",) if ending(path) == "nii" else ("timeseries", "bold")
         return suffix(path) in wanted and (ending(path), suffix(path)) != ("tsv", "bold")
@@ -111,6 +115,11 @@ def run_key(path: Path) -> tuple[str, ...]:
     while len(words) > 1 and words[-1].casefold() in _SUFFIXES:
         words.pop()
     return tuple(words)
+
+
+def is_run_folder(folder: Path) -> bool:
+    """Tell whether a folder is named for a run or a session."""
+    return len(folder.name) > 2 and bool(_RUN.fullmatch(folder.name))
 
 
 def named_atlas(path: Path) -> str | None:
@@ -194,7 +203,7 @@ def _site_and_subject(pattern: re.Pattern[str], path: Path) -> re.Match[str] | N
 
 def _own_folder(path: Path) -> Path:
     """Give the nearest folder that is not named for a run, a session or a kind of data."""
-    telling = (p for p in path.parents if not _PLAIN_FOLDER.fullmatch(p.name) and not _RUN.fullmatch(p.name))
+    telling = (p for p in path.parents if not _PLAIN_FOLDER.fullmatch(p.name) and not is_run_folder(p))
     return next(telling)
 
 

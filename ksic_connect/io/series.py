@@ -74,10 +74,10 @@ def holds_numbers(text: str) -> bool:
     lines = [line for line in text.split("\n", 60)[:60] if not _is_blank(line) and not _is_comment(line)]
     rows = [split_line(line, _delimiter(line)) for line in lines]
     # A list of labels has a name after each id.
-    return (
-        sum(_is_data(cells) and not (cells[0].isdecimal() and _is_text(cells[1])) for cells in rows)
-        > len(rows) / 4
-    )
+    numeric = [
+        cells for cells in rows if _is_data(cells) and not (cells[0].isdecimal() and _is_text(cells[1]))
+    ]
+    return len(numeric) > len(rows) / 4
 
 
 def read_text_matrix(path: Path, notes: Notes) -> Matrix:
@@ -111,16 +111,14 @@ def read_text_matrix(path: Path, notes: Notes) -> Matrix:
 def split_counters(matrix: Matrix, path: Path, notes: Notes) -> Matrix:
     """Turn a first row or column of ids, volume numbers or times into labels, where there are none yet."""
     values, columns, rows = matrix.values, matrix.columns, matrix.rows
-    if columns is None and rows is None and len(values) > 1 and _counts(values[0, 1:], values[1:, 1:]):
-        both = _counts(values[1:, 0], values[1:, 1:])
-        if both or _counts(values[0], values[1:]):
-            return split_counters(replace(matrix, values=values[1:], columns=_labels(values[0])), path, notes)
+    if columns is None and len(values) > 1 and _counts(values[0, 1:], values[1:, 1:]):
+        has_corner = _counts(values[1:, 0], values[1:, 1:])
+        if has_corner or _counts(values[0], values[1:]):
+            values, columns, rows = values[1:], _labels(values[0]), rows and rows[1:]
     if rows is None and values.shape[1] > 1 and _counts(values[:, 0], values[:, 1:]):
         notes.add("the first column counts upwards, so it is read as an index and not as a signal.", path)
-        return replace(
-            matrix, values=values[:, 1:], columns=columns and columns[1:], rows=_labels(values[:, 0])
-        )
-    return matrix
+        values, columns, rows = values[:, 1:], columns and columns[1:], _labels(values[:, 0])
+    return replace(matrix, values=values, columns=columns, rows=rows)
 
 
 def _labels(numbers: NDArray[np.floating]) -> tuple[str, ...]:
@@ -132,14 +130,14 @@ def _counts(edge: NDArray[np.floating], rest: NDArray[np.floating]) -> bool:
     if len(edge) < 2 or not np.isfinite(edge).all() or edge.min() < 0:
         return False
     steps, whole = np.diff(edge), not (edge % 1).any()
-    if whole and np.isfinite(rest).any() and (rest[np.isfinite(rest)] % 1 != 0).mean() > 0.5:
-        return 2 * len(set(edge.tolist())) > len(edge)
+    if whole and (finite := rest[np.isfinite(rest)]).size and (finite % 1 != 0).mean() > 0.5:
+        # A region of one voxel has whole values too, but they repeat.
+        return len(set(edge.tolist())) / len(edge) >= (0.5 if edge.min() <= 1 < edge.max() else 0.95)
     if len(edge) < limits.MIN_VOLUMES or steps.min() <= 0:
         return whole and edge[0] <= 1 and bool((steps == 1).all())
     multiples = steps / steps.min()
-    return bool(np.median(multiples) < 1.02 and np.allclose(multiples, multiples.round(), atol=0.02)) or (
-        whole and len(edge) > 20
-    )
+    even = np.median(multiples) < 1.02 and np.allclose(multiples, multiples.round(), rtol=0, atol=0.05)
+    return bool(even) or (whole and len(edge) > 20)
 
 
 def _is_blank(line: str) -> bool:
@@ -161,6 +159,11 @@ def _delimiter(line: str) -> str:
 
 def _is_text(cell: str) -> bool:
     return not _NUMBER.fullmatch(cell) and cell.casefold() not in MISSING
+
+
+def _is_label(cell: str) -> bool:
+    """Tell a name from a number that is written oddly, such as ``1.5 mV`` or ``(1.5)``."""
+    return _is_text(cell) and not re.match(r"[-+(]?\d*[.,]\d|#[A-Z]", cell)
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -226,7 +229,7 @@ def _find_header(
 def _count_text_columns(sample: list[list[str]], header: list[str] | None) -> int:
     if header and [column_key(name) for name in header[:2]] == ["file", "subbrick"]:
         return 2
-    texts = [all(len(cells) > k and _is_text(cells[k]) for cells in sample) for k in range(2)]
+    texts = [all(len(cells) > k and _is_label(cells[k]) for cells in sample) for k in range(2)]
     return int(texts[0]) + all(texts)
 
 
@@ -298,8 +301,10 @@ def _labelled(
         time_axis = 1
     elif columns and any(map(_is_text, columns)):
         time_axis = 0
-    elif rows and all(map(_is_text, rows)):
+    elif rows and all(map(_is_text, rows)) and len(set(rows)) > 1:
         time_axis = 1
+    if time_axis == 0 and n_texts == 1 and corner and not _TIME_COLUMN.fullmatch(corner):
+        notes.add("the first column holds text, and is not read as a signal.", path)
     return split_counters(Matrix(values, columns, rows, time_axis), path, notes)
 
 

@@ -177,7 +177,7 @@ class SiteReader:
         n_regions = count_regions(list(matrices.values()), len(atlas.table) if atlas else None)
 
         def label(source: Source) -> align.Ids | int:
-            force = self._options.transpose and not _is_image(source)
+            force = self._options.transpose and layout.ending(source.path) not in ("nii", "ptseries")
             matrix = orient(matrices[source], n_regions, force, source.path, notes)
             matrix = matrices[source] = align.without_nuisance(matrix, source.path, notes)
             return align.region_ids(matrix, atlas, source.path, notes) or matrix.values.shape[1]
@@ -233,15 +233,16 @@ def _site_atlas(atlas: Atlas | None, regions: align.Ids, notes: Notes) -> Atlas 
 
 
 def _refuse_versions(sources: Iterable[Source]) -> None:
-    """Refuse one ABIDE scan in two folders with other values: the folders hold different pipelines."""
-    first: dict[str, Path] = {}
+    """Refuse two files of one ABIDE or BIDS run with other values: they come from different pipelines."""
+    first: dict[tuple[str, ...], Path] = {}
     for source in sources:
-        if source.prefix and not source.listed and layout.is_standard_scan(source.path):
-            other = first.setdefault(layout.stem(source.path), source.path)
+        if not source.listed and layout.is_standard_scan(source.path):
+            sessions = (folder.name for folder in source.path.parents if layout.is_run_folder(folder))
+            other = first.setdefault((*layout.run_key(source.path), *sessions), source.path)
             if other != source.path:
                 raise InputError(
                     f"{other} and {source.path} are one scan with different values, as two pipelines give. "
-                    "Give one of the folders, or list the scans in a manifest."
+                    "Choose with --match, or list the scans in a manifest."
                 )
 
 

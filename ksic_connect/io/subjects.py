@@ -89,7 +89,11 @@ class _Phenotypes:
         self.rows = _records(table)
         self.lines = list(table.index)
         self.site = find_column(table, _SITE)
-        self.motion = _numbers(table, _MOTION, path)
+        self.motion: list[float | None] = [None] * len(table)
+        try:
+            self.motion = _numbers(table, _MOTION, path)
+        except InputError as error:
+            notes.add(f"Head motion is unknown. {error}")
         self.file_id = find_column(table, _FILE_ID)
         self._rows_of = defaultdict(list)
         for column in filter(None, (self.file_id, find_column(table, _SUBJECT))):

@@ -94,11 +94,14 @@ def _decode(data: bytes, path: Path, notes: Notes, final: bool) -> str:
         if encoding != "utf-8":
             raise InputError(f"{path}: is cut off, or is not text. Save it again as UTF-8.") from None
     encoding = _code_page(data)
-    notes.add(f"not UTF-8, so read as {encoding}. If names look wrong, save as UTF-8.", path)
+    notes.add(f"not sound UTF-8, and read as {encoding}. If names look wrong, save as UTF-8.", path)
     return data.decode(encoding, errors="replace")
 
 
 def _code_page(data: bytes) -> str:
+    as_utf8 = data.decode("utf-8", errors="replace")
+    if len(re.findall(r"[\xc0-\u017f]", as_utf8)) >= as_utf8.count("\ufffd"):
+        return "utf-8"  # Sound accents, and a stray byte.
     # Detectors guess wildly from a few accents. Those are Western; other scripts come in runs.
     if not re.search(rb"[\x80-\xff]{3}", data):
         return "cp1252"

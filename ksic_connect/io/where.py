@@ -11,6 +11,7 @@ import pandas as pd
 
 from ksic_connect.errors import InputError
 from ksic_connect.io.notes import Notes, some
+from ksic_connect.io.text import column_key, find_column
 
 _COMPARISONS = {
     ast.Eq: operator.eq,
@@ -113,6 +114,8 @@ class _Condition:
                 name = self._quoted.get(name, name)
                 if name.casefold() in self._columns:
                     return self._table[name.casefold()]
+                if column := find_column(self._columns, [column_key(name)]):
+                    return self._table[column]
                 close = get_close_matches(name.casefold(), self._columns) or self._columns
                 raise ValueError(
                     f"there is no column {name}. The table has {some(self._columns[key] for key in close)}. "

@@ -33,7 +33,9 @@ def test_xcp_d(removed, simulate, write, read, only):
         "design",
     ):
         write(f"{RUN}_{name}.tsv", header=NAMES)
-    (scan,) = only(read()).scans
+    study = read()
+    assert len(study.notes) == 1 and "the single runs are read" in study.notes[0]
+    (scan,) = only(study).scans
     series[censored] = np.nan
     np.testing.assert_array_equal(scan.series, series)
     assert scan.motion == 0.5

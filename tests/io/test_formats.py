@@ -105,6 +105,13 @@ FORMS = {
         for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")
     },
     "names down the side": ("csv", NAMES, lambda x: frame(x).T.to_csv(header=False)),
+    "times along the top": (
+        "csv",
+        NAMES,
+        lambda x: frame(x, index=np.arange(40) * 0.72).T.to_csv(index_label="ROI"),
+    ),
+    "subject column": ("csv", NAMES, lambda x: frame(x).assign(subject=7).to_csv(index=False)),
+    "stray byte": ("csv", NAMES, lambda x: b"# \xff\n" + frame(x).to_csv(index=False).encode()),
     "pandas transposed": ("csv", NAMES, lambda x: frame(x).T.to_csv()),
     "ids down the side": ("csv", IDS, lambda x: frame(x, IDS).T.to_csv(index_label="region")),
     "npy": ("npy", FROM_1, lambda x: saved(lambda f: np.save(f, x))),
@@ -145,6 +152,24 @@ def test_missing_regions_and_volumes_stay_in_place(blank, column, simulate, writ
     series[:, column] = series[[7, 8]] = np.nan
     write("a.csv", frame(series).to_csv(index=False, na_rep=blank))
     np.testing.assert_array_equal(only(read()).series[0], series)
+
+
+def test_a_first_region_of_one_voxel_is_no_index(simulate, write, read, only):
+    series = (simulate() + 1000).round(4)
+    series[:, 0] = series[:, 0].round()
+    write("a.txt", series)
+    np.testing.assert_array_equal(only(read()).series[0], series)
+
+
+def test_every_randomly_damaged_file_is_accounted_for(rng, simulate, write, read):
+    for k, (ending, _, render) in enumerate(FORMS.values()):
+        content = render(simulate())
+        content = bytearray(content.encode() if isinstance(content, str) else content)
+        for place in rng.integers(200, size=3):
+            content[place] = rng.choice(list(b'\0\n\t,; "#-.9e\xff'))
+        write(f"Lab{k}_0000001_rois_x.{ending}", bytes(content[: rng.integers(2 * len(content))]))
+    study = read()
+    assert len(study.left_out) + len(study.sites) == len(FORMS)
 
 
 def test_censored_ends_of_a_file_without_header(simulate, write, read, only):
@@ -216,6 +241,12 @@ DAMAGE = {
     "flat": ("1D", lambda x: abide(0 * x), "fewer than two of its regions vary"),
     "connectome": ("1D", lambda x: abide(np.corrcoef(x.T)), "symmetric"),
     "two runs in one": ("csv", lambda x: frame(x, IDS, index=[*range(20)] * 2).to_csv(), "does not increase"),
+    "stacked subjects": (
+        "csv",
+        lambda x: frame(x).assign(subject=[1] * 20 + [2] * 20).to_csv(),
+        "several scans",
+    ),
+    "units": ("csv", lambda x: frame(x, IDS).assign(**{"1": "1.5 mV"}).to_csv(index=False), "'1.5 mV'"),
     "cut gzip": ("1D.gz", lambda x: gzip.compress(abide(x).encode())[:-30], "cut off"),
     "cut npy": ("npy", lambda x: saved(lambda f: np.save(f, x))[:-8], "not a whole NumPy"),
     "objects": ("npy", lambda x: saved(lambda f: np.save(f, x.astype(object))), "never loaded"),
