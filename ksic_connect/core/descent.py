@@ -24,6 +24,8 @@ class Descent:
         Only their product is identified. All but the last have determinant one.
     objective : list of float
         The expected negative log density per value under the target, after each update.
+    changes : list of float
+        The relative change of the last mode's factor at each of its updates but the first.
     n_iter : int
         Sweeps begun.
     converged : bool
@@ -31,6 +33,7 @@ class Descent:
 
     factors: list[ModeFactor]
     objective: list[float]
+    changes: list[float]
     n_iter: int
     converged: bool
 
@@ -74,6 +77,7 @@ def descend(
     n_modes = len(patterns)
     factors = [None if factor is None else factor.normalized() for factor in start or [None] * n_modes]
     objective: list[float] = []
+    changes: list[float] = []
     n_settled, converged = 0, False
     while len(objective) < max_iter * n_modes and not converged:
         mode = len(objective) % n_modes
@@ -85,9 +89,12 @@ def descend(
         variance = misfit * math.exp(-factor.log_det_precision / factor.size)
         objective.append(0.5 * (math.log(2 * math.pi * variance) + 1))
         factor = factor.normalized()
-        n_settled = n_settled + 1 if relative_change(factor, factors[mode]) < tol else 0
+        change = relative_change(factor, factors[mode])
+        n_settled = n_settled + 1 if change < tol else 0
+        if mode == n_modes - 1 and len(objective) > n_modes:
+            changes.append(change)
         factors[mode] = factor
         converged = n_settled >= n_modes - 1 and len(objective) >= n_modes
     fitted = [factor for factor in factors if factor is not None]
     fitted[-1] = fitted[-1].scaled(variance)
-    return Descent(fitted, objective, math.ceil(len(objective) / n_modes), converged)
+    return Descent(fitted, objective, changes, math.ceil(len(objective) / n_modes), converged)

@@ -19,7 +19,7 @@ from .thresholds import existence_threshold, most_neighbors
 
 AUTO_NUGGET = 1e-6
 # Without a nugget, conditional variances this small make the factor depend on rounding error.
-_NEARLY_SINGULAR = 1e-10
+NEARLY_SINGULAR = 1e-10
 
 
 class Subset:
@@ -121,7 +121,7 @@ def fit_samples(
         return attempt(nugget, SINGULAR)
     if len(X) > existence_threshold(X.shape[1:]):
         try:
-            return attempt(0.0, _NEARLY_SINGULAR)
+            return attempt(0.0, NEARLY_SINGULAR)
         except NotEstimableError:
             pass
     return attempt(AUTO_NUGGET, SINGULAR)

@@ -13,8 +13,7 @@ from .arrays import Samples
 from .design import ModeDesign, mode_designs, per_mode
 from .empirical import fit_samples
 from .model import KroneckerModel, as_generator, check_samples
-from .pseudo import DENSE_LIMIT
-from .selection import CANDIDATES, CANDIDATES_FOR_LONG_MODES, neighbors_without_validation
+from .selection import FEWEST_TO_VALIDATE, default_candidates, neighbors_without_validation
 from .threads import own_threads
 from .thresholds import most_neighbors
 
@@ -28,8 +27,8 @@ class KSIC(KroneckerModel):
     Parameters
     ----------
     n_neighbors : "auto" or int, default="auto"
-        The size m of the conditioning sets. "auto" chooses it on a third of the samples; for a single sample
-        it is the square root of p_{-k}, at most 30. In a list, a mode's entry may be a list of candidates.
+        The size m of the conditioning sets. "auto" chooses it on a third of the samples; for n < 3 it is half
+        the root of n p_{-k}, from 5 to 30. In a list, a mode's entry may be a list of candidates.
         An m above the algorithmic threshold is trimmed, with a warning.
     nugget : "auto" or float, default="auto"
         Added to the diagonal of each pseudo-covariance, as a share of its mean. "auto" is 1e-6 where n is
@@ -111,6 +110,7 @@ class KSIC(KroneckerModel):
             for curve in fit.curves
         ]
         self.objective_ = fit.descent.objective
+        self._changes = fit.descent.changes
         self.n_iter_ = fit.descent.n_iter
         self.converged_ = fit.descent.converged
         self.n_features_in_ = X.shape[1]
@@ -139,7 +139,7 @@ def candidate_sizes(X: Samples, designs: Sequence[ModeDesign], n_neighbors: Any)
         limit = most_neighbors(n_fibres, design.size)
         fixed = design.fixed_n_neighbors
         sizes = _sizes(wish, design.size) if fixed is None else [fixed]
-        if len(sizes) > 1 and len(X) == 1:
+        if len(sizes) > 1 and len(X) < FEWEST_TO_VALIDATE:
             sizes = [min(max(neighbors_without_validation(n_fibres), min(sizes)), max(sizes), limit)]
         if min(*sizes, design.size - 1) > limit:
             warnings.warn(
@@ -153,7 +153,7 @@ def candidate_sizes(X: Samples, designs: Sequence[ModeDesign], n_neighbors: Any)
 
 def _sizes(wish: Any, size: int) -> list[int]:
     if isinstance(wish, str) and wish == "auto":
-        return list(CANDIDATES if size <= DENSE_LIMIT else CANDIDATES_FOR_LONG_MODES)
+        return default_candidates(size)
     sizes = list(wish) if hasattr(wish, "__len__") else [wish]
     if not sizes or not all(isinstance(m, Integral) and int(m) >= 0 for m in sizes):
         raise InputError(f"`n_neighbors` must be 'auto' or whole numbers of at least 0; got {wish!r}.")

@@ -15,6 +15,7 @@ from .threads import slices, thread_map
 # Above this share of non-zero entries a BLAS product beats the sparse kernel.
 _DENSE_SHARE = 0.3
 _VALUES_PER_TASK = 2**18
+_FIBRES_PER_TASK = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,16 @@ class ModeFactor:
         self.color_in_place(root, 0)
         return root @ root.T
 
+    def variances(self) -> Floats:
+        """The diagonal of `covariance`, without the dense matrix. The time is quadratic in p."""
+
+        def squares(part: slice) -> Floats:
+            root = np.eye(self.size, part.stop - part.start, -part.start)
+            self.color_in_place(root, 0)
+            return np.einsum("ij,ij->i", root, root)
+
+        return sum(thread_map(squares, slices(self.size, 64)), np.zeros(self.size))
+
     def covariance_times(self, vectors: Floats) -> Floats:
         """``covariance() @ vectors`` for vectors of shape (p, k), without the dense matrix."""
         product = np.array(vectors, np.float64, order="C")
@@ -97,7 +108,9 @@ class ModeFactor:
 
 def batches(X: Samples) -> list[slice]:
     """Group samples into tasks of a size that does not depend on the number of threads."""
-    return slices(len(X), round(_VALUES_PER_TASK / math.prod(X.shape[1:])))
+    return slices(
+        len(X), round(max(_VALUES_PER_TASK, _FIBRES_PER_TASK * max(X.shape[1:])) / math.prod(X.shape[1:]))
+    )
 
 
 def whiten(X: Samples, factors: Sequence[ModeFactor | None]) -> Floats:

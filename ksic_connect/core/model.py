@@ -1,6 +1,7 @@
 """What every fitted Kronecker factor offers: likelihood, whitening, sampling and each mode's matrices."""
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,13 @@ def as_generator(random_state: Any) -> np.random.Generator:
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(2**31 - 1)
     return np.random.default_rng(random_state)
+
+
+def as_seed(random_state: Any) -> int:
+    """A seed as it is, or one drawn from a generator."""
+    return int(
+        random_state if isinstance(random_state, Integral) else as_generator(random_state).integers(2**31)
+    )
 
 
 def check_samples(X: Any, shape: Sequence[int] | None = None) -> Samples:

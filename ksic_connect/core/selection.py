@@ -9,11 +9,16 @@ import numpy as np
 from ..errors import NotEstimableError
 from .arrays import Floats, Indices
 from .pattern import Pattern
+from .pseudo import DENSE_LIMIT
 from .sic import SINGULAR, Covariance, validation_terms
 
+FEWEST_TO_VALIDATE = 3
 CANDIDATES = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 60, 80, 100)
-# For modes too long for a dense pseudo-covariance, where the cost grows with m squared.
-CANDIDATES_FOR_LONG_MODES = tuple(m for m in CANDIDATES if m <= 50)
+
+
+def default_candidates(size: int) -> list[int]:
+    """The values of m to try; fewer in a mode too long for dense matrices, where the cost grows as m²."""
+    return [m for m in CANDIDATES if size <= DENSE_LIMIT or m <= 50]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,5 +63,5 @@ def n_validation(n_samples: int) -> int:
 
 
 def neighbors_without_validation(n_fibres: int) -> int:
-    """The m for a single sample: the square root of the observations per regression, at most 30."""
-    return min(math.isqrt(n_fibres), 30)
+    """The m for too few samples: half the root of the observations per regression, from 5 to 30."""
+    return min(max(math.isqrt(n_fibres) // 2, 5), 30)

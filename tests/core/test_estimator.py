@@ -91,7 +91,7 @@ def test_the_adaptive_choice_finds_the_true_order(rng):
 def test_one_sample_uses_and_records_a_nugget(rng):
     X = twins.tensor_normal(2, (30, 60), rng)
     model = KSIC().fit(X[:1])
-    assert (model.nugget_, model.n_neighbors_, model.converged_) == (1e-6, (7, 5), True)
+    assert (model.nugget_, model.n_neighbors_, model.converged_) == (1e-6, (5, 5), True)
     assert np.isfinite(model.score(X[1:]))
 
 

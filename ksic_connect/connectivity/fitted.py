@@ -1,0 +1,163 @@
+"""A site's own model, fitted to all its scans, and its stored form."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..core.arrays import Flags, Floats
+from ..core.factor import ModeFactor, to_correlation
+from ..core.threads import own_threads
+from ..errors import InputError
+from ..io.results import SiteResult, load_result
+from .band import Band, Volumes
+from .cohort import Cohort
+from .methods import Training
+from .model import RegionModel, SiteModel, TimeModel
+from .prior import Prior
+
+
+@dataclass(frozen=True, eq=False)
+class FittedSite:
+    """A site model with what it takes to return to the units of the input.
+
+    Attributes
+    ----------
+    method : str
+    model : SiteModel
+    location, deviations : arrays of shape (n_regions,)
+        Each region's mean and root mean variance over the scans that have it; NaN if none has.
+    weights : array of shape (n_scans,)
+    prior : Prior or None
+        What the site can lend to others.
+    """
+
+    method: str
+    model: SiteModel
+    location: Floats
+    deviations: Floats
+    weights: Floats
+    prior: Prior | None
+
+    @property
+    def unobserved(self) -> Flags:
+        """The regions that no scan has, of shape (n_regions,)."""
+        return np.isnan(self.deviations)
+
+    def to_arrays(self) -> dict[str, NDArray[Any]]:
+        """The model as plain arrays, which `from_arrays` reads."""
+        region, bands = self.model.region, list(self.model.time.factors)
+        description = {
+            "method": self.method,
+            "settings": self.model.settings,
+            "bands": [[band.n_volumes, band.t_r, band.bins, isinstance(band, Volumes)] for band in bands],
+        }
+        arrays = {"description": np.array(json.dumps(description)), "modes": region.modes}
+        arrays |= {"strengths": region.strengths, "location": self.location, "deviations": self.deviations}
+        arrays |= {"weights": self.weights, **_factor_arrays("region", region.factor)}
+        for at, factor in enumerate(self.model.time.factors.values()):
+            arrays |= _factor_arrays(f"time{at}", factor)
+        if self.prior is not None:
+            arrays |= {"prior_correlation": self.prior.correlation, "prior_pearson": self.prior.pearson}
+            arrays["prior_count"] = np.array(self.prior.count)
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, NDArray[Any]]) -> "FittedSite":
+        """The model that `to_arrays` described."""
+        description = json.loads(arrays["description"].item())
+        time = {
+            (Volumes if in_time else Band)(n_volumes, t_r, tuple(bins)): _factor(f"time{at}", arrays)
+            for at, (n_volumes, t_r, bins, in_time) in enumerate(description["bands"])
+        }
+        region = RegionModel(_factor("region", arrays), arrays["modes"], arrays["strengths"])
+        prior = None
+        if "prior_count" in arrays:
+            prior = Prior(arrays["prior_correlation"], arrays["prior_pearson"], float(arrays["prior_count"]))
+        model = SiteModel(region, TimeModel(time), description["settings"])
+        return cls(
+            description["method"], model, arrays["location"], arrays["deviations"], arrays["weights"], prior
+        )
+
+
+def whole_site(cohort: Cohort) -> Training:
+    """All of a cohort's scans, as training scans."""
+    return Training(cohort, cohort.project(set(cohort.subjects)), cohort.analysis.seed)
+
+
+def lend(training: Training) -> Prior:
+    """What these scans can lend to another site."""
+    total = training.evidence.total
+    return Prior(to_correlation(total.gram), total.pearson(), total.count)
+
+
+def borrow(
+    lender: FittedSite,
+    lender_regions: tuple[str, ...] | None,
+    n_regions: int,
+    regions: tuple[str, ...] | None,
+) -> Prior:
+    """A fitted site's evidence, in the order of another site's regions. Ids are None where unknown."""
+    if lender.prior is None:
+        raise InputError("A model of voxels or of the paper's protocol cannot be a prior. Use a default fit.")
+    if len(lender.location) != n_regions or (
+        regions and lender_regions and set(regions) != set(lender_regions)
+    ):
+        raise InputError(
+            f"The prior has other regions ({len(lender.location)}) than the scans ({n_regions}). Use a "
+            "prior that was fitted on the same atlas."
+        )
+    if not regions or not lender_regions:
+        return lender.prior
+    place = {region: at for at, region in enumerate(lender_regions)}
+    return lender.prior.reordered([place[region] for region in regions])
+
+
+def load_fitted(path: Path) -> tuple[SiteResult, FittedSite, tuple[str, ...] | None]:
+    """A stored result, its model, and its region ids unless they were only numbered."""
+    result = load_result(path)
+    try:
+        fitted = FittedSite.from_arrays(result.model)
+    except (KeyError, ValueError, TypeError) as error:
+        raise InputError(f"{path} holds a damaged model ({error}). Fit it again.") from error
+    return (
+        result,
+        fitted,
+        tuple(result.networks.regions["region"]) if result.provenance["named_regions"] else None,
+    )
+
+
+def fit_site(cohort: Cohort, method: str) -> FittedSite:
+    """Fit one method to all scans."""
+    with own_threads():
+        training = whole_site(cohort)
+        model = training.fit(method)
+    weights, prior = np.ones(len(cohort.scans)), None
+    if method != "ksic-cor":
+        weights, prior = training.evidence.weights, lend(training)
+    location = np.ma.masked_invalid([scan.means for scan in cohort.scans]).mean(axis=0)
+    variances = np.ma.masked_invalid([scan.deviations**2 for scan in cohort.scans]).mean(axis=0)
+    return FittedSite(
+        method, model, location.filled(np.nan), np.sqrt(variances.filled(np.nan)), weights, prior
+    )
+
+
+def _factor_arrays(name: str, factor: ModeFactor) -> dict[str, NDArray[Any]]:
+    parts = {part: getattr(factor.matrix, part) for part in ("data", "indices", "indptr")}
+    return {f"{name}_{part}": values for part, values in {**parts, "order": factor.order}.items()}
+
+
+def _factor(name: str, arrays: dict[str, NDArray[Any]]) -> ModeFactor:
+    data, indices, indptr, order = (
+        arrays[f"{name}_{part}"] for part in ("data", "indices", "indptr", "order")
+    )
+    matrix = sparse.csc_array((data, indices, indptr), shape=(len(order), len(order)))
+    # The kernels trust their indices.
+    matrix.check_format(full_check=True)
+    if not np.array_equal(np.sort(order), np.arange(len(order))):
+        raise ValueError("a stored order is no permutation")
+    return ModeFactor(matrix, order)

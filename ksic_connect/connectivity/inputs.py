@@ -1,0 +1,138 @@
+"""The forms in which the Python estimators take scans and atlases."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_array
+
+from ..core.arrays import Floats, Samples
+from ..errors import InputError
+from ..io.atlas import load_atlas, table_for
+from ..io.study import Atlas, Site
+from .scans import StandardScan, standardize
+
+
+@dataclass(frozen=True, eq=False)
+class ScanList:
+    """Scans as the caller gave them.
+
+    Attributes
+    ----------
+    series : list of arrays of shape (n_volumes, n_regions)
+    regions : tuple of str or None
+        Their ids, where the input names them.
+    site : Site or None
+    single : bool
+        Whether the input was one array rather than a collection.
+    """
+
+    series: list[Samples]
+    regions: tuple[str, ...] | None
+    site: Site | None
+    single: bool
+
+    @property
+    def n_regions(self) -> int:
+        """The number of columns."""
+        return self.series[0].shape[1]
+
+    def standardized(self) -> list[StandardScan]:
+        """Each scan standardised. Only a `Site` says which scans are of one subject."""
+        if self.site is not None:
+            return [standardize(scan.series, scan.subject, scan.t_r) for scan in self.site.scans]
+        return [standardize(series, str(number)) for number, series in enumerate(self.series)]
+
+    def require_regions(self, estimator: Any, regions: tuple[str, ...] | None) -> None:
+        """Check that these are the regions that ``estimator`` was fitted to."""
+        if self.n_regions != estimator.n_features_in_:
+            raise InputError(
+                f"X has {self.n_regions} features, but {type(estimator).__name__} is expecting "
+                f"{estimator.n_features_in_} features as input. Scans must be (n_volumes, n_regions)."
+            )
+        if self.regions and regions and self.regions != regions:
+            raise InputError("X names other regions than the fitted scans, or has them in another order.")
+
+
+def read_site(site: Site) -> ScanList:
+    """A site's scans, without copying."""
+    return ScanList(site.series, site.regions, site, single=False)
+
+
+def read_scans(X: Any) -> ScanList:
+    """Take one array or DataFrame, a list or 3-D array of them, a `Site`, or a fetched ABIDE bunch."""
+    if isinstance(X, Site):
+        return read_site(X)
+    if isinstance(X, Mapping):
+        keys = [key for key in X if str(key).startswith("rois_")]
+        if len(keys) != 1:
+            raise InputError(
+                f"X holds {list(X)}. Pass one list of scans, such as `X.rois_cc200` or `sites['NYU']`."
+            )
+        X = X[keys[0]]
+    if not hasattr(X, "shape") and not hasattr(X, "__array__") and hasattr(X, "__iter__"):
+        X = list(X)
+    is_collection = isinstance(X, list | pd.Series) or (isinstance(X, np.ndarray) and X.ndim in (1, 3))
+    single = not (is_collection and len(X) and np.ndim(next(iter(X))) == 2)
+    tables = [X] if single else list(X)
+    names = [tuple(str(c).lstrip("#") for c in t.columns) if _has_names(t) else None for t in tables]
+    series = [check_array(table, dtype=np.float64, ensure_all_finite="allow-nan") for table in tables]
+    regions = next((ids for ids in names if ids), None)
+    for number, (ids, values) in enumerate(zip(names, series, strict=True)):
+        if values.shape[1] != series[0].shape[1]:
+            raise InputError(
+                f"Scan {number} has shape {values.shape} and scan 0 has {series[0].shape}. All scans must be "
+                "(n_volumes, n_regions) with the same regions; fill a missing region's column with NaN."
+            )
+        if ids and regions and ids != regions:
+            if sorted(ids) != sorted(regions) or len(set(ids)) < len(ids):
+                raise InputError(
+                    f"Scan {number} names other regions than the first. Give all the same columns."
+                )
+            series[number] = values[:, pd.Index(ids).get_indexer(list(regions))]
+    return ScanList(series, regions, None, single)
+
+
+def _has_names(table: Any) -> bool:
+    return isinstance(table, pd.DataFrame) and not isinstance(table.columns, pd.RangeIndex)
+
+
+def atlas_table(atlas: Any, scans: ScanList) -> tuple[pd.DataFrame, str | None]:
+    """One row of the atlas for each column of the scans, and the atlas's name.
+
+    ``atlas`` is a built-in name, a label image, centroids of shape (n_regions, 3), or None. A `Site` has its
+    own.
+    """
+    if atlas is None and scans.site is not None:
+        atlas = scans.site.atlas
+    if isinstance(atlas, str | os.PathLike):
+        atlas = load_atlas(atlas)
+    if not isinstance(atlas, Atlas):
+        table = table_for(
+            pd.DataFrame(), scans.regions or [str(number + 1) for number in range(scans.n_regions)]
+        )
+        if atlas is not None:
+            if np.shape(atlas) != (scans.n_regions, 3):
+                raise InputError(
+                    f"`atlas` has shape {np.shape(atlas)}; centroids must be ({scans.n_regions}, 3)."
+                )
+            table[["x", "y", "z"]] = np.asarray(atlas, np.float64)
+        return table, None
+    if scans.regions and (scans.site is not None or set(scans.regions) <= set(atlas.table.index)):
+        return table_for(atlas.table, scans.regions), atlas.name
+    if len(atlas.table) != scans.n_regions:
+        raise InputError(
+            f"The atlas {atlas.name} has {len(atlas.table)} regions and the scans have {scans.n_regions} "
+            "columns. Scans must be (n_volumes, n_regions); for a subset, pass DataFrames whose columns are "
+            "the region ids."
+        )
+    return atlas.table, atlas.name
+
+
+def coordinates(table: pd.DataFrame) -> Floats | None:
+    """The centroids in an atlas table, of shape (n_regions, 3); None if it has none."""
+    coords = table[["x", "y", "z"]].to_numpy(np.float64)
+    return coords if np.isfinite(coords).any() else None

@@ -1,0 +1,227 @@
+"""The paper's estimators on a site: scans of any length, with missing regions, inside their bands."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.descent import relative_change
+from ..core.design import ModeDesign
+from ..core.empirical import NEARLY_SINGULAR
+from ..core.factor import ModeFactor
+from ..core.pattern import Pattern
+from ..core.pseudo import needed_pairs
+from ..core.selection import (
+    FEWEST_TO_VALIDATE,
+    ValidationCurve,
+    default_candidates,
+    neighbors_without_validation,
+    validation_curve,
+)
+from ..core.sic import Covariance, project
+from ..core.thresholds import most_neighbors
+from ..errors import NotEstimableError
+from .band import Band
+from .completion import Rows, expected_covariance, mean_pearson, pair_sums
+from .model import RegionModel, SiteModel, TimeModel
+from .scans import BandScan, by_band
+from .splits import subject_folds
+
+_TOLERANCE = 3e-3
+_MAX_SWEEPS = 100
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """One of the paper's estimators.
+
+    Attributes
+    ----------
+    conditioning : {"full", "random", "correlation"}
+    coupled : bool
+        True for KSIC and the MLE. False for the naive family, where each mode takes the other for white.
+    """
+
+    conditioning: str
+    coupled: bool
+
+
+def fit_separable(
+    scans: Sequence[BandScan], recipe: Recipe, seed: int, nugget: float, coords: Floats | None = None
+) -> SiteModel:
+    """Fit by block coordinate descent, with an E step for missing regions in every sweep.
+
+    The ``nugget`` is relative, and is used only where a sparse fit is singular without it. ``coords``, of
+    shape (n_regions, 3), only speed up the search among very many voxels.
+
+    Raises
+    ------
+    NotEstimableError
+        If a dense estimate does not exist.
+    """
+    if recipe.conditioning == "full":
+        _require_enough_for_dense(scans)
+    try:
+        return _fit(scans, recipe, seed, 0.0, coords)
+    except NotEstimableError:
+        if recipe.conditioning == "full":
+            raise NotEstimableError("the dense estimate is singular") from None
+        return _fit(scans, recipe, seed, nugget, coords)
+
+
+def _require_enough_for_dense(scans: Sequence[BandScan]) -> None:
+    n_rows = np.sum([scan.n_directions * ~scan.missing for scan in scans], axis=0)
+    fewest, n_regions = n_rows[n_rows > 0].min(), np.count_nonzero(n_rows)
+    if fewest <= n_regions:
+        raise NotEstimableError(
+            f"too few data: a region has {fewest} values, a dense fit needs {n_regions + 1}"
+        )
+
+
+def _fit(
+    scans: Sequence[BandScan], recipe: Recipe, seed: int, nugget: float, coords: Floats | None
+) -> SiteModel:
+    n_regions, folds = (
+        len(scans[0].missing),
+        subject_folds([s.subject for s in scans], np.random.default_rng(seed)),
+    )
+    curve = None
+    if recipe.conditioning == "full":
+        sizes = (max(scan.band.rank for scan in scans), n_regions)
+    elif len(folds) < FEWEST_TO_VALIDATE:
+        # Cosine coefficients of a stationary series are close to independent.
+        sizes = (0, neighbors_without_validation(sum(scan.n_directions for scan in scans)))
+    else:
+        largest = (max(default_candidates(0)), max(default_candidates(n_regions)))
+        training = [scan for at, scan in enumerate(scans) if at not in folds[0]]
+        sizes, curve = _Descent(training, recipe, largest, seed, nugget, coords).choose(
+            [scans[i] for i in folds[0]]
+        )
+    descent = _Descent(scans, recipe, sizes, seed, nugget, coords)
+    region, time, changes = descent.run()
+    settings = {
+        "n_neighbors": descent.region_pattern.n_neighbors,
+        "n_time_neighbors": max(pattern.n_neighbors for pattern in descent.time_patterns.values()),
+        "nugget": nugget,
+        "converged": not changes or changes[-1] < _TOLERANCE,
+    }
+    return SiteModel(region, time, settings, curve, changes)
+
+
+def _time_covariance(scans: Sequence[BandScan], region: RegionModel | None) -> Floats:
+    """The time pseudo-covariance of scans in one band, over their observed regions."""
+    if region is None:
+        products = [scan.values @ scan.values.T for scan in scans]
+    else:
+        products = [region.inner_products(region.complete(scan.values, scan.missing)[0]) for scan in scans]
+    return np.array(products, np.float64).sum(axis=0) / sum(scan.n_observed for scan in scans)
+
+
+def _rows(scans: Sequence[BandScan], time: TimeModel | None) -> list[Rows]:
+    if time is not None:
+        return [(time.whiten(scan)[0].astype(scan.values.dtype, copy=False), scan.missing) for scan in scans]
+    return [(scan.values if scan.seen is None else scan.seen.T @ scan.values, scan.missing) for scan in scans]
+
+
+class _Descent:
+    """The patterns of some scans, and the updates on them. ``sizes`` is m for time and for regions."""
+
+    def __init__(
+        self,
+        scans: Sequence[BandScan],
+        recipe: Recipe,
+        sizes: tuple[int, int],
+        seed: int,
+        nugget: float,
+        coords: Floats | None,
+    ) -> None:
+        self.scans, self.coupled, self.nugget = scans, recipe.coupled, nugget
+        self.groups, self.time_patterns = by_band(scans), {}
+        for band, group in self.groups.items():
+            design = ModeDesign(band.rank, "random", recipe.conditioning, seed=seed + 1)
+            limit = most_neighbors(sum(scan.n_observed for scan in group), band.rank)
+            self.time_patterns[band] = design.pattern(min(sizes[0], limit), _time_covariance(group, None))
+        rows = _rows(scans, None)
+        design = ModeDesign(len(scans[0].missing), "random", recipe.conditioning, coords, seed)
+        size = min(sizes[1], most_neighbors(sum(scan.n_directions for scan in scans), design.size))
+        if design.needs_covariance:
+            self.region_pattern = design.pattern(size, mean_pearson(pair_sums(rows), np.eye(design.size)))
+        else:
+            self.region_pattern = design.pattern(size, X=np.concatenate([values for values, _ in rows]))
+        self.pairs = needed_pairs(self.region_pattern)
+
+    def run(self) -> tuple[RegionModel, TimeModel, list[float]]:
+        """Sweep until the region factor settles."""
+        region, changes = None, list[float]()
+        # Without coupling, only the E step gives a reason to repeat.
+        repeats = self.coupled or any(scan.missing.any() for scan in self.scans)
+        for _ in range(_MAX_SWEEPS if repeats else 1):
+            time = self._update_time(region, self.time_patterns)
+            factor = self._project(self._region_covariance(self.scans, time, region), self.region_pattern)
+            if region is not None:
+                changes.append(relative_change(factor, region.factor))
+            region = RegionModel.sparse(factor)
+            if changes and changes[-1] < _TOLERANCE:
+                break
+        assert region is not None
+        if not self.coupled:
+            # Both marginals carry the data's variance, which the product must count once.
+            n_values = sum(scan.band.rank * scan.n_observed for scan in self.scans)
+            region = region.scaled(n_values / sum(float(np.square(scan.values).sum()) for scan in self.scans))
+        return region, time, changes
+
+    def choose(self, validation: Sequence[BandScan]) -> tuple[tuple[int, int], ValidationCurve]:
+        """Choose m for regions, time and regions again, each with the other mode as last chosen."""
+        region, time_size = None, 0
+        for sweep in range(2):
+            if sweep:
+                time_size = self._choose_for_time(validation, region if self.coupled else None)
+            patterns = {band: pattern.truncated(time_size) for band, pattern in self.time_patterns.items()}
+            time = self._update_time(region, patterns)
+            fitted = self._region_covariance(self.scans, time, region)
+            held_out = self._region_covariance(validation, time, region)
+            curve = self._curve(fitted, held_out, self.region_pattern)
+            region = RegionModel.sparse(self._project(fitted, self.region_pattern.truncated(curve.best)))
+        return (time_size, curve.best), curve
+
+    def _choose_for_time(self, validation: Sequence[BandScan], region: RegionModel | None) -> int:
+        """One m for all bands, from those that have scans on both sides; zero if none has."""
+        scores: dict[int, float] = defaultdict(float)
+        for band, group in by_band(validation).items():
+            if band in self.groups:
+                fitted, held_out = (
+                    _time_covariance(self.groups[band], region),
+                    _time_covariance(group, region),
+                )
+                curve = self._curve(fitted, held_out, self.time_patterns[band])
+                for size in default_candidates(0):
+                    at = np.searchsorted(curve.n_neighbors, min(size, curve.n_neighbors[-1]))
+                    scores[size] += curve.log_score[at] * band.rank * len(group)
+        return min(scores, key=scores.__getitem__, default=0)
+
+    def _update_time(self, region: RegionModel | None, patterns: dict[Band, Pattern]) -> TimeModel:
+        whitener = region if self.coupled else None
+        return TimeModel(
+            {
+                band: self._project(_time_covariance(group, whitener), patterns[band])
+                for band, group in self.groups.items()
+            }
+        )
+
+    def _region_covariance(
+        self, scans: Sequence[BandScan], time: TimeModel, region: RegionModel | None
+    ) -> Covariance:
+        return expected_covariance(_rows(scans, time if self.coupled else None), region, self.pairs)
+
+    def _curve(self, fitted: Covariance, held_out: Covariance, pattern: Pattern) -> ValidationCurve:
+        added = self.nugget * fitted.diagonal().mean()
+        return validation_curve(
+            fitted, held_out, pattern, default_candidates(pattern.size), added, NEARLY_SINGULAR
+        )
+
+    def _project(self, covariance: Covariance, pattern: Pattern) -> ModeFactor:
+        return project(
+            covariance, pattern, self.nugget * covariance.diagonal().mean(), singular=NEARLY_SINGULAR
+        )

@@ -1,0 +1,148 @@
+"""The region model of `ksic-shrunk` and `ksic-pooled` at given weights. `tuning` chooses them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ..core.arrays import Floats, Indices
+from ..core.factor import ModeFactor, to_correlation
+from ..core.neighbors import most_similar
+from ..core.ordering import maximin_in_similarity
+from ..core.pattern import Pattern
+from ..core.sic import project
+from .evidence import Moments
+from .model import RegionModel
+from .prior import Prior
+
+N_NEIGHBORS = 120
+# Other sites pin down weak partial correlations, so more neighbours pay.
+N_NEIGHBORS_WITH_PRIOR = 200
+_MATCHING_STEPS = 5
+_MOST_MODES = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Shrinkage:
+    """What the data are shrunk toward, and how far.
+
+    Attributes
+    ----------
+    kernel : array of shape (n_regions, n_regions)
+    prior : Prior or None
+    kernel_odds, prior_odds : float
+        The weights of the two, relative to that of the data.
+    ridge : float
+        The variance of a column's j-th neighbour is multiplied by ``1 + ridge * j / 20``.
+    """
+
+    kernel: Floats
+    prior: Prior | None
+    kernel_odds: float
+    ridge: float
+    prior_odds: float = 0.0
+
+    @property
+    def n_neighbors(self) -> int:
+        """The size m of the conditioning sets."""
+        return min(N_NEIGHBORS if self.prior is None else N_NEIGHBORS_WITH_PRIOR, len(self.kernel) - 1)
+
+    @property
+    def total_odds(self) -> float:
+        """The weight of data, kernel and prior together."""
+        return 1 + self.kernel_odds + self.prior_odds
+
+    def ridges(self) -> Floats:
+        """The ridge on each neighbour, of shape (n_neighbors,)."""
+        return self.ridge * np.arange(1, self.n_neighbors + 1) / 20
+
+    def blend(self, correlation: Floats) -> Floats:
+        """The weighted mean of a correlation matrix, the kernel and the prior."""
+        blend = correlation / self.total_odds
+        blend += self.kernel_odds / self.total_odds * self.kernel
+        if self.prior is not None:
+            blend += self.prior_odds / self.total_odds * self.prior.correlation
+        return blend
+
+    def deviations(self, covariance: Floats) -> Floats:
+        """Each region's standard deviation, shrunk toward the common one as far as the kernel weighs."""
+        variances = np.diagonal(covariance)
+        return np.sqrt((variances + self.kernel_odds * variances.mean()) / (1 + self.kernel_odds))
+
+    def similarity(self, correlation: Floats) -> Floats:
+        """The score by which neighbours are ranked."""
+        if self.prior is None:
+            return np.abs(correlation) + 2 * self.kernel
+        return (
+            np.abs(correlation + self.prior_odds * self.prior.correlation) / (1 + self.prior_odds)
+            + self.kernel
+        )
+
+    def pattern(self, similarity: Floats, order: Indices | None = None) -> Pattern:
+        """The conditioning sets, by default in maximin order."""
+        return most_similar(
+            maximin_in_similarity(similarity) if order is None else order, self.n_neighbors, similarity
+        )
+
+
+def fit_regions(moments: Moments, shrinkage: Shrinkage) -> tuple[RegionModel, float]:
+    """Fit the region model, with unit scale.
+
+    Returns
+    -------
+    model : RegionModel
+    relative_misfit : float
+        Its misfit on the data over that of the plain ridge factor, which is the one that `tuning` validates.
+    """
+    correlation, deviations = to_correlation(moments.gram), shrinkage.deviations(moments.covariance)
+    blend, similarity = shrinkage.blend(correlation), shrinkage.similarity(correlation)
+    forward = shrinkage.pattern(similarity)
+    backward = shrinkage.pattern(similarity, forward.order[::-1])
+    # An order only sees earlier neighbours. The mean with its reverse sees both sides, and is projected back.
+    precisions = [
+        RegionModel.sparse(project(blend, p, ridge=shrinkage.ridges())).precision()
+        for p in (forward, backward)
+    ]
+    factor = project(linalg.inv((precisions[0] + precisions[1]) / 2, assume_a="pos"), forward)
+
+    pearson = moments.pearson()
+    if shrinkage.prior is not None:
+        pearson = (pearson + shrinkage.prior_odds * shrinkage.prior.pearson) / (1 + shrinkage.prior_odds)
+    model = _restore_leading_modes(factor, pearson, moments.count * (1 + shrinkage.prior_odds))
+    standardized = moments.covariance / np.outer(deviations, deviations)
+    relative_misfit = np.vdot(model.precision(), standardized) / np.vdot(precisions[0], standardized)
+    return _stretched(model, deviations), float(relative_misfit)
+
+
+def _restore_leading_modes(factor: ModeFactor, pearson: Floats, n_rows: float) -> RegionModel:
+    """Give the model unit variances, and Pearson's variance along its clear leading eigenvectors.
+
+    Sparsity and the ridge flatten long-range correlations, which hardly matters to the log-score and matters
+    most to a reader. A mode is clear if its eigenvalue is twice the largest that noise gives.
+    """
+    size = len(pearson)
+    variances, modes = linalg.eigh(pearson, subset_by_index=(max(size - _MOST_MODES, 0), size - 1))
+    clear = variances > 2 * (1 + math.sqrt(size / n_rows)) ** 2
+    variances, modes = variances[clear], modes[:, clear]
+    covariance = factor.covariance()
+    stretch = 1 / np.sqrt(np.diagonal(covariance))
+    for step in range(_MATCHING_STEPS + 1):
+        spread = stretch[:, None] * (covariance @ (stretch[:, None] * modes))
+        inverse = np.linalg.inv(modes.T @ spread)
+        if step < _MATCHING_STEPS:
+            gain = inverse @ np.diag(variances) @ inverse - inverse
+            stretch /= np.sqrt(stretch**2 * np.diagonal(covariance) + ((spread @ gain) * spread).sum(axis=1))
+    stretched = _stretched(RegionModel.sparse(factor), stretch).factor
+    return RegionModel(stretched, modes, np.diag(1 / variances) - inverse)
+
+
+def _stretched(model: RegionModel, deviations: Floats) -> RegionModel:
+    """The model of the regions multiplied by ``deviations``."""
+    matrix = model.factor.matrix
+    scaled = sparse.csc_array(
+        (matrix.data / deviations[matrix.indices], matrix.indices, matrix.indptr), matrix.shape
+    )
+    return RegionModel(
+        ModeFactor(scaled, model.factor.order), model.modes / deviations[:, None], model.strengths
+    )
