@@ -31,14 +31,12 @@ _NUISANCE = re.compile(
 
 def without_nuisance(matrix: Matrix, path: Path, notes: Notes) -> Matrix:
     """Drop the columns whose names are those of nuisance signals."""
-    for column, name in enumerate(matrix.columns or ()):
-        if _RUN_COLUMN.fullmatch(name) and not missing_regions(matrix.values[:, [column]])[0]:
-            raise InputError(
-                f"{path}: holds several scans, as its column {name} shows. Save each on its own."
-            )
-    nuisance = [name for name in matrix.columns or () if _NUISANCE.fullmatch(name)]
+    nuisance = [name for name in matrix.columns or () if not name.isdecimal() and _NUISANCE.fullmatch(name)]
     if not matrix.columns or not nuisance:
         return matrix
+    for name in filter(_RUN_COLUMN.fullmatch, nuisance):
+        if not missing_regions(matrix.values[:, [matrix.columns.index(name)]])[0]:
+            raise InputError(f"{path}: holds several scans, as its column {name} shows. Save each alone.")
     if 2 * len(nuisance) > len(matrix.columns):
         raise InputError(f"{path}: holds confounds ({some(nuisance)}), not regions. Give the region series.")
     notes.add(f"the columns {some(nuisance)} are not regions, and are left out.", path)

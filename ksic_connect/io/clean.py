@@ -38,7 +38,8 @@ def read_confounds(
     else:
         table = text[_matching(list(text), choice, path)].apply(to_numbers, path=path)
         # A derivative has no value at the first volume.
-        table.iloc[0] = table.iloc[0].fillna(table.iloc[1])
+        for column in table.filter(regex="derivative|framewise|dvars|rmsd"):
+            table.loc[table.index[0], column] = table[column].bfill(limit=1).iloc[0]
     if len(gaps := table.columns[~np.isfinite(table[~censored]).all()]):
         raise InputError(
             f"{path}: column {gaps[0]} has missing values. Fill them in or choose other confounds."

@@ -38,7 +38,7 @@ _SIDE_OF = {"l": "L", "lh": "L", "left": "L", "r": "R", "rh": "R", "right": "R"}
 _ID_KEYS = ("index", "id", "roinumber", "roiid", "regionid", "labelid", "roilabel", "number", "value")
 _NAME_KEYS = ("name", "regionname", "roiname", "labelname", "label", "region", "roi", "parcel")
 _NETWORK_KEYS = ("network", "networklabel", "yeo7", "yeo")
-_ID_ROW = re.compile(r'\s*"?\d+(?:\.0)?"? *([\t;,| ])\s*[^\s;,|]')
+_ID_ROW = re.compile(r'\s*"?\d+(?:\.0+)?(?:[eE]\+\d+)?"? *([\t;,|]| (?=\S))')
 
 
 def describe_names(names: Iterable[str]) -> pd.DataFrame:
@@ -65,7 +65,7 @@ def read_labels(path: Path, notes: Notes) -> pd.DataFrame:
     """
     frame = _read_frame(path, notes)
     keyed = [column for key in (*_ID_KEYS, *_NAME_KEYS) if (column := find_column(frame, [key]))]
-    numbered = [c for c in frame if frame[c].str.fullmatch(r"#?\d+(\.0)?").mean() > 0.5]
+    numbered = [c for c in frame if frame[c].str.fullmatch(r"#?\d+(\.\d+)?([eE]\+\d+)?").mean() > 0.5]
     ids = next((column for column in [*keyed, frame.columns[0]] if column in numbered), None)
     name = find_column([column for column in frame if column not in numbered], _NAME_KEYS)
     names = list(frame[name]) if name else [""] * len(frame)

@@ -56,7 +56,7 @@ class Matrix:
 
 def is_count(labels: Sequence[str]) -> bool:
     """Tell whether labels merely count, from 0 or 1."""
-    return any(list(labels) == [str(k + start) for k in range(len(labels))] for start in (0, 1))
+    return any(all(label == str(k) for k, label in enumerate(labels, start)) for start in (0, 1))
 
 
 @lru_cache(maxsize=4096)  # Scan after scan has the same header.

@@ -94,7 +94,9 @@ def read_columns(path: Path, notes: Notes) -> pd.DataFrame:
     def is_header(cells: list[str]) -> bool:
         return bool(cells) and all(cell[0].isalpha() and cell.casefold() not in MISSING for cell in cells)
 
-    header = find_header(text, is_header)
+    header = find_header(text, lambda cells: bool(find_column(cells, _FRAMEWISE))) or find_header(
+        text, is_header
+    )
     if header is None:
         raise InputError(f"{path}: has no header. Add a row that names its columns.")
     rows = split_rows(text, *header, path)
@@ -116,7 +118,8 @@ def mean_motion(path: Path, notes: Notes) -> float | None:
 def censor(series: NDArray[np.floating], path: Path, notes: Notes) -> NDArray[np.floating]:
     """Put a row of NaN at each volume that an outliers table lists, be it interpolated or removed."""
     table = read_columns(path, notes)
-    flags = np.array([to_numbers(table[column], path) for column in table])
+    named = find_column(table, _FRAMEWISE)
+    flags = np.array([to_numbers(table[column], path) for column in ([named] if named else table)])
     if not np.isin(flags, (0, 1)).all():
         raise InputError(f"{path}: holds values other than 0 and 1. Mark each censored volume with 1.")
     kept = flags.sum(axis=0) == 0

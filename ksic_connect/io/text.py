@@ -78,9 +78,8 @@ def read_text(path: Path, notes: Notes, *, head: bool = False) -> str:
         raise InputError(f"{path}: is not plain text, or is damaged. Save it as CSV or tab-separated text.")
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate({0xFEFF: "", 0x200B: "", 0xA0: " ", 0x2212: "-"})
-    if "\r" in text:
-        plain_crlf = text.count("\r") == text.count("\n")
-        text = text.replace("\r", "") if plain_crlf else re.sub(r"\r+\n|\r", "\n", text)
+    bare = text.replace("\r", "")
+    text = bare if len(text) - len(bare) in (0, text.count("\n")) else re.sub(r"\r+\n|\r", "\n", text)
     return text.removesuffix("\x1a")
 
 
@@ -114,7 +113,7 @@ def _code_page(data: bytes) -> str:
 def split_line(line: str, delimiter: str) -> list[str]:
     """Split one line into trimmed cells. The delimiter ``" "`` stands for any run of white space."""
     if '"' not in line:
-        return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
+        return line.split() if delimiter == " " else list(map(str.strip, line.split(delimiter)))
     if delimiter == " ":
         line = line.replace("\t", " ").strip()
     try:

@@ -114,6 +114,14 @@ def test_confounds_that_do_not_fit(choice, n_rows, cause, confounds, simulate, w
     assert cause in read(confounds=choice).left_out[0].reason
 
 
+@pytest.mark.parametrize(("column", "usable"), [("trans_x_derivative1", True), ("csf", False)])
+def test_only_a_derivative_may_lack_its_first_value(column, usable, confounds, simulate, write, read):
+    confounds.loc[0, column] = np.nan
+    write("a.csv", simulate(100))
+    write("a_confounds.tsv", confounds.to_csv(sep="\t", index=False))
+    assert bool(read(confounds=column).sites) == usable
+
+
 def test_a_trend_is_removed_across_gaps(simulate, write, read, only):
     series = simulate() + np.arange(40)[:, None]
     kept = np.r_[2:10, 20:40]
