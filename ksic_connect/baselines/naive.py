@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from ..core.arrays import Samples
 from ..core.design import ModeDesign, mode_designs, per_mode
-from ..core.empirical import AUTO_NUGGET, SampleTarget, split_samples
+from ..core.empirical import AUTO_NUGGET, NEARLY_SINGULAR, SampleTarget, split_samples
 from ..core.estimator import candidate_sizes
 from ..core.model import KroneckerModel, as_generator, check_samples
 from ..core.pseudo import needed_pairs, pseudo_covariance
@@ -19,8 +19,6 @@ from ..core.threads import own_threads
 from ..core.thresholds import existence_threshold
 from ..errors import InputError, NotEstimableError
 from .factors import count_variance_once, full_pattern
-
-_NEARLY_SINGULAR = 1e-10
 
 
 class Naive(KroneckerModel):
@@ -79,7 +77,7 @@ class Naive(KroneckerModel):
 
         if self.nugget == "auto" and len(X) > existence_threshold(X.shape[1:]):
             with contextlib.suppress(NotEstimableError):
-                attempt(0.0, _NEARLY_SINGULAR)
+                attempt(0.0, NEARLY_SINGULAR)
                 return self
         attempt(AUTO_NUGGET if self.nugget == "auto" else float(self.nugget), SINGULAR)
         return self
