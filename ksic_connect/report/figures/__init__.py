@@ -1,0 +1,1 @@
+"""Drawing functions. Each draws on an Axes or a Figure that it is given, and leaves pyplot alone."""

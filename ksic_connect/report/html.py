@@ -1,0 +1,43 @@
+"""A document as one HTML page that needs no other file and no network."""
+
+import base64
+import io
+from functools import cache
+
+import jinja2
+from PIL import Image
+
+from .document import FULL_WIDTH, SIMULATED, Document, is_numeric
+
+_PIXELS_PER_INCH = 200
+
+
+def to_html(document: Document, images: dict[str, Image.Image]) -> str:
+    """Render the page."""
+    sources = {
+        picture.name: _data_url(images[picture.name], picture.size[0]) for picture in document.pictures()
+    }
+    page = _environment().get_template("report.html").render(document=document, sources=sources)
+    # File names that are not UTF-8 arrive as lone surrogates, which no encoding accepts.
+    return page.encode(errors="backslashreplace").decode()
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(zip=zip, is_numeric=is_numeric, SIMULATED=SIMULATED, FULL_WIDTH=FULL_WIDTH)
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment
+
+
+def _data_url(image: Image.Image, inches: float) -> str:
+    width, buffer = round(inches * _PIXELS_PER_INCH), io.BytesIO()
+    smaller = image.resize((width, round(width * image.height / image.width)), Image.Resampling.HAMMING)
+    smaller.save(buffer, "webp", quality=92, method=0)
+    return f"data:image/webp;base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -1,0 +1,82 @@
+"""Reports as files and as a notebook display."""
+
+import html
+import os
+import re
+import zlib
+from collections.abc import Collection
+from functools import cached_property
+from pathlib import Path
+
+from PIL import Image
+
+from ..io.atomic import atomic_path, write_text
+from ..io.results import SiteResult, StudyResult
+from . import site, study
+from .document import Document
+from .figures.render import DPI, render_pictures
+from .html import to_html
+from .pdf import write_pdf
+
+
+class SiteReport:
+    """One site's report. As the last value of a notebook cell, it shows itself.
+
+    Parameters
+    ----------
+    result : SiteResult
+    """
+
+    def __init__(self, result: SiteResult) -> None:
+        self._document = site.site_document(result)
+
+    def save_as_html(self, path: str | os.PathLike[str]) -> None:
+        """Write the report as one page that needs no other file."""
+        write_text(Path(path), self._page)
+
+    def save_as_pdf(self, path: str | os.PathLike[str]) -> None:
+        """Write the report as a PDF."""
+        _save_pdf(self._document, self._images, Path(path))
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the page's styles and script apart from the notebook's.
+        return (
+            f'<iframe title="Site report" srcdoc="{html.escape(self._page)}" '
+            'style="width: 100%; height: 800px; border: 0"></iframe>'
+        )
+
+    @cached_property
+    def _images(self) -> dict[str, Image.Image]:
+        return render_pictures(self._document)
+
+    @cached_property
+    def _page(self) -> str:
+        return to_html(self._document, self._images)
+
+
+def write_site_report(result: SiteResult, folder: str | os.PathLike[str]) -> None:
+    """Write ``figures/``, ``report.pdf`` and, last, ``report.html``."""
+    _write(site.site_document(result), Path(folder), "report.html", site.FIGURES)
+
+
+def write_study_report(result: StudyResult, folder: str | os.PathLike[str]) -> None:
+    """Write ``figures/``, ``report.pdf`` and, last, ``index.html``, which links to the sites' reports."""
+    _write(study.study_document(result), Path(folder), "index.html", study.FIGURES)
+
+
+def _write(document: Document, folder: Path, page: str, known: Collection[str]) -> None:
+    images = render_pictures(document)
+    for name, image in images.items():
+        with atomic_path(folder / "figures" / f"{name}.png") as partial:
+            image.save(partial, dpi=(DPI, DPI), compress_type=zlib.Z_RLE)
+    for path in (folder / "figures").glob("*.png"):
+        # A figure that is split over several files has a number after its name.
+        if re.sub(r"_part\d+$", "", path.stem) in known and path.stem not in images:
+            path.unlink()
+    _save_pdf(document, images, folder / "report.pdf")
+    write_text(folder / page, to_html(document, images))
+
+
+def _save_pdf(document: Document, images: dict[str, Image.Image], path: Path) -> None:
+    with atomic_path(path) as partial:
+        write_pdf(document, images, partial)
