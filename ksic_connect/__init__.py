@@ -9,7 +9,7 @@ __version__ = "0.1.0"
 _PUBLIC = {
     "KSIC": "core.estimator",
     "KSICConnectivity": "connectivity.connectome",
-    "KSICCovariance": "connectivity.covariance",
+    "KSICCovariance": "models",
     "ParametricKSIC": "parametric",
     "load_model": "models",
     "load_sites": "io.load",

@@ -195,7 +195,9 @@ def fetch(**given: Any) -> None:
     from .io.fetch import fetch_abide
 
     folder = fetch_abide(progress=True, **{name: value for name, value in given.items() if value is not None})
-    click.echo(f'The scans are in {folder}\nNext: ksic-connect run "{folder}" -o out')
+    click.echo(
+        f'The scans are in {folder}\nNext: ksic-connect run "{folder}" --atlas {given["atlas"]} -o out'
+    )
 
 
 @main.command()

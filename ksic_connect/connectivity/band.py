@@ -92,7 +92,11 @@ def find_band(cosines: Sequence[Samples], t_r: float | None = None) -> Band:
     assert isinstance(power, np.ndarray)
     high = _highest_bin(power)
     typical = np.median(power[1 : high + 1])
-    low = int(np.argmax(power[1:] >= _LOW_EDGE * typical)) + 1
+    strong = power >= _LOW_EDGE * typical
+    # A Fourier filter leaks into every second cosine, and the bin at its edge is only half filled.
+    low = int(np.argmax(strong[1:-1] & strong[2:])) + 1
+    if low > 1 and high < n_volumes - 1:
+        low += 1
     for degree, trend in enumerate(_trends(n_volumes), start=1):
         if sum(np.square(trend @ scan).sum() for scan in cosines) < _REMOVED_TREND * typical:
             low = max(low, degree + 1)
@@ -107,8 +111,9 @@ def _highest_bin(power: Floats) -> int:
     peak = int(np.argmax(smooth))
     if smooth[peak:].min() > _STOP_BAND * smooth[peak]:
         return len(power) - 1
-    edge = peak + int(np.flatnonzero(smooth[peak:] >= _EDGE * smooth[peak])[-1])
-    return max(edge, 1)
+    passed = flattened >= _EDGE * smooth[peak]
+    inside = np.flatnonzero(passed[:-1] & passed[1:] & (smooth[:-1] >= _EDGE * smooth[peak]))
+    return int(inside[-1]) if len(inside) else max(peak, 1)
 
 
 def _trends(n_volumes: int) -> Floats:

@@ -121,7 +121,7 @@ class SiteCovariance(BaseEstimator):
         return float(np.concatenate(totals).mean())
 
     def log_score(self, X: Any) -> float:
-        """The reports' log-score: nats per value in the temporal signal subspace. Lower is better."""
+        """The reports' log-score, in nats per value of the temporal subspace. Lower is better."""
         check_is_fitted(self)
         scans, bands = read_scans(X), list(self._fitted.model.time.factors)
         scans.require_regions(self, self.regions_)

@@ -79,9 +79,9 @@ def describe(
         seed_maps=np.where(observed, correlate(seeds).T, np.nan),
         spectra=spectra,
         autocorrelation=autocorrelation,
-        validation=pd.DataFrame(vars(curve) if curve else {"n_neighbors": [], "log_score": []}).replace(
-            np.inf, np.nan
-        ),
+        validation=pd.DataFrame(
+            {name: getattr(curve, name, []) for name in ("n_neighbors", "log_score")}
+        ).replace(np.inf, np.nan),
         convergence=pd.DataFrame(
             {"sweep": np.arange(len(model.changes)) + 2, "change": np.array(model.changes, float)}
         ),

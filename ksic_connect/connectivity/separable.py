@@ -14,7 +14,6 @@ from ..core.factor import ModeFactor
 from ..core.pattern import Pattern
 from ..core.pseudo import needed_pairs
 from ..core.selection import (
-    FEWEST_TO_VALIDATE,
     ValidationCurve,
     default_candidates,
     neighbors_without_validation,
@@ -29,7 +28,7 @@ from .model import RegionModel, SiteModel, TimeModel
 from .scans import BandScan, by_band
 from .splits import subject_folds
 
-_TOLERANCE = 3e-3
+_TOLERANCE = 1e-2
 _MAX_SWEEPS = 100
 
 
@@ -53,52 +52,53 @@ def fit_separable(
 ) -> SiteModel:
     """Fit by block coordinate descent, with an E step for missing regions in every sweep.
 
-    The ``nugget`` is relative, and is used only where a sparse fit is singular without it. ``coords``, of
-    shape (n_regions, 3), only speed up the search among very many voxels.
+    A third of the subjects choose m and the overall scale. The ``nugget`` is relative, and is used only
+    where a sparse fit is singular without it. ``coords``, of shape (n_regions, 3), only speed up the search
+    among very many voxels.
 
     Raises
     ------
     NotEstimableError
         If a dense estimate does not exist.
     """
-    if recipe.conditioning == "full":
-        _require_enough_for_dense(scans)
     try:
         return _fit(scans, recipe, seed, 0.0, coords)
     except NotEstimableError:
         if recipe.conditioning == "full":
-            raise NotEstimableError("the dense estimate is singular") from None
+            raise
         return _fit(scans, recipe, seed, nugget, coords)
 
 
-def _require_enough_for_dense(scans: Sequence[BandScan]) -> None:
+def _dense_scale(scans: Sequence[BandScan]) -> float:
+    """How much too small a dense estimate is for new data, from the mean of an inverse Wishart matrix.
+
+    Near its threshold, the estimate from two thirds of the subjects does not exist and cannot be validated.
+    """
     n_rows = np.sum([scan.n_directions * ~scan.missing for scan in scans], axis=0)
-    fewest, n_regions = n_rows[n_rows > 0].min(), np.count_nonzero(n_rows)
-    if fewest <= n_regions:
-        raise NotEstimableError(
-            f"too few data: a region has {fewest} values, a dense fit needs {n_regions + 1}"
-        )
+    n_rows = n_rows[n_rows > 0]
+    if n_rows.min() <= len(n_rows) + 1:
+        raise NotEstimableError("too few data for a dense estimate")
+    return float(np.mean(n_rows / (n_rows - len(n_rows) - 1)))
 
 
 def _fit(
     scans: Sequence[BandScan], recipe: Recipe, seed: int, nugget: float, coords: Floats | None
 ) -> SiteModel:
-    n_regions, folds = (
-        len(scans[0].missing),
-        subject_folds([s.subject for s in scans], np.random.default_rng(seed)),
-    )
-    curve = None
+    folds = subject_folds([scan.subject for scan in scans], np.random.default_rng(seed))
+    n_regions, curve, scale = len(scans[0].missing), None, 1.0
     if recipe.conditioning == "full":
-        sizes = (max(scan.band.rank for scan in scans), n_regions)
-    elif len(folds) < FEWEST_TO_VALIDATE:
+        sizes, scale = (max(scan.band.rank for scan in scans), n_regions), _dense_scale(scans)
+    elif len(folds) == 1:
         # Cosine coefficients of a stationary series are close to independent.
-        sizes = (0, neighbors_without_validation(sum(scan.n_directions for scan in scans)))
+        sizes = (0, neighbors_without_validation(scans[0].n_directions))
     else:
         largest = (max(default_candidates(0)), max(default_candidates(n_regions)))
         training = [scan for at, scan in enumerate(scans) if at not in folds[0]]
-        sizes, curve = _Descent(training, recipe, largest, seed, nugget, coords).choose(
-            [scans[i] for i in folds[0]]
-        )
+        trial = _Descent(training, recipe, largest, seed, nugget, coords)
+        sizes, curve = trial.choose([scans[at] for at in folds[0]])
+        assert curve.misfit is not None
+        # A fit's optimism falls in proportion to its data.
+        scale = float(curve.misfit[np.argmin(curve.log_score)]) ** (len(training) / len(scans))
     descent = _Descent(scans, recipe, sizes, seed, nugget, coords)
     region, time, changes = descent.run()
     settings = {
@@ -107,7 +107,7 @@ def _fit(
         "nugget": nugget,
         "converged": not changes or changes[-1] < _TOLERANCE,
     }
-    return SiteModel(region, time, settings, curve, changes)
+    return SiteModel(region.scaled(scale), time, settings, curve, changes)
 
 
 def _time_covariance(scans: Sequence[BandScan], region: RegionModel | None) -> Floats:
@@ -218,7 +218,7 @@ class _Descent:
     def _curve(self, fitted: Covariance, held_out: Covariance, pattern: Pattern) -> ValidationCurve:
         added = self.nugget * fitted.diagonal().mean()
         return validation_curve(
-            fitted, held_out, pattern, default_candidates(pattern.size), added, NEARLY_SINGULAR
+            fitted, held_out, pattern, default_candidates(pattern.size), added, NEARLY_SINGULAR, rescale=True
         )
 
     def _project(self, covariance: Covariance, pattern: Pattern) -> ModeFactor:

@@ -88,7 +88,7 @@ def tune(evidence: Evidence, seed: int, priors: Sequence[Prior] = ()) -> Tuning:
 
     sizes = np.unique(np.minimum([*CANDIDATES, best.n_neighbors], best.n_neighbors))
     log_variance, misfit = _mean_terms(judges, best, sizes)
-    curve = ValidationCurve(sizes, 0.5 * (math.log(2 * math.pi) + 1 + log_variance + np.log(misfit)))
+    curve = ValidationCurve.from_terms(sizes, log_variance, misfit, rescale=True)
     return Tuning(best, float(misfit[-1]), curve).for_rows(1 / share)
 
 

@@ -29,7 +29,7 @@ def as_seed(random_state: Any) -> int:
     )
 
 
-def check_samples(X: Any, shape: Sequence[int] | None = None) -> Samples:
+def check_samples(X: Any, shape: Sequence[int] | None = None, owner: str = "the model") -> Samples:
     """Check that X is a finite array of shape (n, p_1, ..., p_K), without copying it."""
     if sparse.issparse(X):
         raise InputError("X is sparse. Pass a dense array of shape (n, p_1, ..., p_K).")
@@ -38,12 +38,15 @@ def check_samples(X: Any, shape: Sequence[int] | None = None) -> Samples:
         X = X.astype(np.float64)
     if X.dtype.kind not in "fiub":
         raise InputError(f"X must hold real numbers; got {X.dtype}. Complex data not supported.")
+    if X.ndim > 1 and 0 in X.shape[1:]:
+        raise InputError(f"X has 0 feature(s) (shape={X.shape}) while a minimum of 1 is required.")
     if X.ndim < 2 or X.size == 0:
         raise InputError(
             f"X must have shape (n, p_1, ..., p_K), none zero; got {X.shape}. Reshape your data."
         )
     if shape is not None and X.shape[1:] != tuple(shape):
-        raise InputError(f"X has shape {X.shape}, but the model expects (n, {', '.join(map(str, shape))}).")
+        got, expected = (" x ".join(map(str, sizes)) for sizes in (X.shape[1:], shape))
+        raise InputError(f"X has {got} features, but {owner} is expecting {expected} features as input.")
     for batch in factor.batches(X):
         if not np.isfinite(X[batch]).all():
             where = np.argwhere(~np.isfinite(X[batch]))[0]
@@ -116,4 +119,4 @@ class KroneckerModel(BaseEstimator):
         return self._factors
 
     def _checked(self, X: Any) -> Samples:
-        return check_samples(X, [mode.size for mode in self._fitted()])
+        return check_samples(X, [mode.size for mode in self._fitted()], type(self).__name__)

@@ -30,10 +30,21 @@ class ValidationCurve:
     n_neighbors : int array of shape (n_candidates,)
     log_score : array of shape (n_candidates,)
         Negative log density per value: lower is better.
+    misfit : array of shape (n_candidates,), optional
+        The mean squared whitened validation value.
     """
 
     n_neighbors: Indices
     log_score: Floats
+    misfit: Floats | None = None
+
+    @classmethod
+    def from_terms(
+        cls, sizes: Indices, log_variance: Floats, misfit: Floats, rescale: bool
+    ) -> "ValidationCurve":
+        """From the outcome of `validation_terms`, at the fitted scale or at the best one."""
+        fit = 1 + np.log(misfit) if rescale else misfit
+        return cls(sizes, 0.5 * (math.log(2 * math.pi) + log_variance + fit), misfit)
 
     @property
     def best(self) -> int:
@@ -48,13 +59,17 @@ def validation_curve(
     candidates: Sequence[int],
     nugget: float = 0.0,
     singular: float = SINGULAR,
+    rescale: bool = False,
 ) -> ValidationCurve:
-    """Score every candidate m, up to the pattern's own, from one factorisation. ``nugget`` is absolute."""
+    """Score every candidate m, up to the pattern's own, from one factorisation.
+
+    ``nugget`` is absolute. With ``rescale``, each m is scored at its best overall scale.
+    """
     sizes = np.unique(np.minimum(candidates, pattern.n_neighbors))
     log_variance, misfit = validation_terms(training, validation, pattern, sizes, nugget, singular=singular)
     if not np.isfinite(misfit).any():
         raise NotEstimableError("The covariance is singular at every number of neighbours. Use a nugget.")
-    return ValidationCurve(sizes, 0.5 * (math.log(2 * math.pi) + log_variance + misfit))
+    return ValidationCurve.from_terms(sizes, log_variance, misfit, rescale)
 
 
 def n_validation(n_samples: int) -> int:

@@ -61,9 +61,9 @@ class SiteReader:
         self, sources: Iterable[Source], step: Callable[[Source], _T], title: str = ""
     ) -> dict[Source, _T]:
         results = {}
-        for source in tqdm(
-            list(sources), title, unit="scan", leave=False, disable=not (self._progress and title)
-        ):
+        # None leaves the bar to terminals.
+        hidden = None if self._progress and title else True
+        for source in tqdm(list(sources), title, unit="scan", leave=False, disable=hidden):
             try:
                 results[source] = step(source)
             except InputError as error:

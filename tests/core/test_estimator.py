@@ -166,7 +166,7 @@ def test_bad_data_are_named(rng):
     X = rng.standard_normal((5, 3, 4))
     with pytest.raises(NotFittedError):
         KSIC().score(X)
-    with pytest.raises(InputError, match=r"expects \(n, 3, 4\)"):
+    with pytest.raises(InputError, match="expecting 3 x 4 features"):
         KSIC().fit(X).score(X.transpose(0, 2, 1))
     with pytest.raises(InputError, match="all zero"):
         KSIC().fit(0 * X)

@@ -1,0 +1,87 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from nilearn.connectome import ConnectivityMeasure, cov_to_corr, prec_to_partial
+from numpy.testing import assert_allclose
+from scipy import linalg
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.utils import Bunch
+
+from ksic_connect import KSICConnectivity
+from tests.scans import simulate
+
+KINDS = ["covariance", "correlation", "partial correlation", "tangent", "precision"]
+
+
+@pytest.fixture(scope="module")
+def scans():
+    return simulate(4, 100, 15) + simulate(4, 130, 15, seed=1)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("vectorize", [False, True])
+def test_shapes_and_round_trips_are_nilearns(kind, vectorize, scans):
+    ours = KSICConnectivity(kind, vectorize)
+    connectomes = ours.fit_transform(scans)
+    assert connectomes.shape == ConnectivityMeasure(kind=kind, vectorize=vectorize).fit_transform(scans).shape
+    assert_allclose(pickle.loads(pickle.dumps(ours)).transform(scans[2:3]), connectomes[2:3], atol=1e-12)
+    covariances = KSICConnectivity("covariance").fit_transform(scans)
+    expected = {
+        "correlation": map(cov_to_corr, covariances),
+        "precision": map(linalg.inv, covariances),
+        "partial correlation": (prec_to_partial(linalg.inv(one)) for one in covariances),
+    }.get(kind, covariances)
+    assert_allclose(ours.inverse_transform(connectomes), list(expected), rtol=1e-6, atol=1e-9)
+
+
+def test_a_discarded_diagonal_comes_back_as_ones(scans):
+    model = KSICConnectivity(vectorize=True, discard_diagonal=True)
+    matrices = model.inverse_transform(model.fit_transform(scans))
+    assert_allclose(matrices, KSICConnectivity().fit_transform(scans))
+    assert_allclose(matrices.mean(axis=0), model.mean_)
+
+
+def test_a_fitted_scan_has_no_advantage_over_a_new_one(scans):
+    def pull_toward_own(model):
+        own, weight = np.corrcoef(scans[0].T), model.own_weights_[0 if len(model.own_weights_) == 8 else 1]
+        group = (model.transform(scans[:1])[0] - weight * own) / (1 - weight)
+        return np.linalg.norm(group - own)
+
+    as_new = pull_toward_own(KSICConnectivity().fit(scans[1:]))
+    assert pull_toward_own(KSICConnectivity().fit(scans)) == pytest.approx(as_new, rel=0.04)
+
+
+def test_the_weight_follows_how_much_subjects_differ(rng):
+    alike = rng.standard_normal((8, 200, 10)) @ rng.standard_normal((10, 10))
+    distinct = rng.standard_normal((8, 200, 10)) @ rng.standard_normal((8, 10, 10))
+    assert KSICConnectivity().fit(alike).own_weights_.max() < 0.4
+    assert KSICConnectivity().fit(distinct).own_weights_.min() > 0.85
+
+
+def test_every_form_of_input_gives_the_same_connectomes(scans):
+    expected = KSICConnectivity().fit_transform(scans[:4])
+    for form in (np.array(scans[:4]), [pd.DataFrame(one) for one in scans[:4]], Bunch(rois_aal=scans[:4])):
+        assert_allclose(KSICConnectivity().fit_transform(form), expected, atol=1e-10)
+
+
+def test_a_missing_region_follows_the_group(scans):
+    model, blanked = KSICConnectivity().fit(scans[1:]), scans[0].copy()
+    blanked[:, 3] = 0
+    whole, partial = model.transform([scans[0], blanked])
+    assert_allclose(
+        np.delete(np.delete(partial, 3, 0), 3, 1), np.delete(np.delete(whole, 3, 0), 3, 1), atol=1e-10
+    )
+    assert np.corrcoef(partial[3], model.mean_[3])[0, 1] > 0.9
+    assert np.linalg.eigvalsh(partial)[0] > 0
+
+
+def test_it_classifies_in_a_pipeline():
+    scans, labels = simulate(18, 100, 15), np.arange(18) % 2
+    for values in scans[::2]:
+        values[:, 0] += 2 * values[:, 9]
+    pipeline = make_pipeline(KSICConnectivity("tangent", vectorize=True), LogisticRegression())
+    assert cross_val_score(pipeline, scans, labels, cv=3).mean() > 0.85

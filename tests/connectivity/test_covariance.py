@@ -1,0 +1,92 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from nilearn.connectome import ConnectivityMeasure
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from sklearn.base import clone
+from sklearn.covariance import LedoitWolf
+
+from ksic_connect import KSICCovariance, load_model
+from ksic_connect.errors import InputError
+from tests import twins
+from tests.scans import centroids, simulate, small_atlas
+
+
+@pytest.fixture(scope="module")
+def lender():
+    return KSICCovariance(centroids()).fit(simulate(30, seed=1))
+
+
+@pytest.mark.parametrize("kind", ["covariance", "correlation", "partial correlation", "tangent", "precision"])
+def test_it_works_inside_nilearn(kind):
+    scans = [1000 + values for values in simulate(3)]
+    ours = ConnectivityMeasure(KSICCovariance(centroids()), kind=kind).fit_transform(scans)
+    theirs = ConnectivityMeasure(kind=kind).fit_transform(scans)
+    assert not np.allclose(ours[0], ours[1])
+    assert np.corrcoef(ours.ravel(), theirs.ravel())[0, 1] > 0.5
+
+
+def test_the_covariance_is_that_of_a_volume_in_the_units_of_the_input(rng):
+    truth = twins.random_covariance(15, rng) * np.outer(*[rng.uniform(1, 30, 15)] * 2)
+    train, test = rng.multivariate_normal(np.full(15, 500), truth, (2, 2000))
+    model = KSICCovariance().fit(train)
+    assert_allclose(np.diag(model.covariance_), train.var(axis=0))
+    assert np.trace(model.precision_ @ truth) / 15 == pytest.approx(1, abs=0.05)
+    assert model.score(test) == pytest.approx(
+        stats.multivariate_normal(train.mean(0), model.covariance_).logpdf(test).mean()
+    )
+    assert model.score(test) > LedoitWolf().fit(train).score(test)
+    assert_allclose(KSICCovariance().fit(train * 1e-6).covariance_, model.covariance_ * 1e-12, rtol=1e-6)
+
+
+def test_a_region_that_no_scan_has_correlates_with_nothing():
+    scans = simulate(3)
+    for values in scans:
+        values[:, 4] = 0
+    with pytest.warns(UserWarning, match=r"Columns \[4\]"):
+        model = KSICCovariance(centroids()).fit(scans)
+    assert_array_equal(model.correlation_[4], np.eye(40)[4])
+    assert np.linalg.eigvalsh(model.covariance_)[0] > 0
+
+
+def test_named_columns_are_matched_by_name(rng):
+    scans, ids, shuffled = simulate(4), small_atlas().index, rng.permutation(40)
+    tables = [pd.DataFrame(values, columns=ids) for values in scans]
+    tables[2] = tables[2].iloc[:, shuffled]
+    expected = KSICCovariance(centroids()).fit(scans)
+    assert_allclose(KSICCovariance("cc200").fit(tables).correlation_, expected.correlation_, atol=1e-9)
+    with pytest.raises(InputError, match="has 200 regions"):
+        KSICCovariance("cc200").fit(scans)
+
+
+def test_a_suitable_prior_helps_and_survives_cloning(lender):
+    own, test = simulate(2), simulate(10, seed=2)
+    pooled = clone(KSICCovariance(centroids(), prior=[lender])).fit(own)
+    assert pooled.settings_["prior_weight"] > 0.5
+    assert pooled.log_score(test) < KSICCovariance(centroids()).fit(own).log_score(test)
+
+
+def test_a_shuffled_prior_gets_no_weight(rng):
+    shuffled = rng.permutation(40)
+    prior = KSICCovariance().fit([values[:, shuffled] for values in simulate(30, seed=1)])
+    assert KSICCovariance(prior=prior).fit(simulate(3)).settings_["prior_weight"] < 0.02
+
+
+def test_a_prior_with_other_regions_is_refused(lender):
+    with pytest.raises(InputError, match="other regions"):
+        KSICCovariance(prior=lender).fit(simulate(3, n_regions=30))
+    with pytest.raises(InputError, match="fitted KSICCovariance"):
+        KSICCovariance(prior=KSICCovariance()).fit(simulate(3))
+
+
+def test_a_saved_model_is_the_same_model(lender, tmp_path):
+    lender.save(tmp_path / "model.npz")
+    test = simulate(2, 100, seed=3)
+    for copy in (load_model(tmp_path / "model.npz"), pickle.loads(pickle.dumps(lender))):
+        assert_allclose(copy.covariance_, lender.covariance_)
+        assert copy.log_score(test) == pytest.approx(lender.log_score(test))
+    from_disk = KSICCovariance(prior=tmp_path / "model.npz").fit(test)
+    assert_allclose(from_disk.correlation_, KSICCovariance(prior=lender).fit(test).correlation_)
