@@ -6,19 +6,24 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-FULL_WIDTH, HALF_WIDTH = 7.0, 3.4
+FULL_WIDTH = 7.0
 SIMULATED = "These data are simulated. Nothing here describes a real brain."
 
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure. ``name`` is the stem of its file, ``size`` is in inches, and ``draw`` fills a blank one."""
+    """A figure. ``name`` is the stem of its file, ``size`` is in inches, and ``draw`` fills a blank one.
+
+    ``margins`` are the inches left of, below, right of and above its axes. Without them the layout is
+    measured from the labels, which takes as long as drawing.
+    """
 
     name: str
     title: str
     caption: str
     size: tuple[float, float]
     draw: Callable[[Figure], object]
+    margins: tuple[float, float, float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -125,6 +130,14 @@ def sections(content: dict[str, Sequence[Block]]) -> list[Section]:
 def on_axes(draw: Callable[..., object], *arguments: Any) -> Callable[[Figure], object]:
     """A picture's ``draw``, from a function whose first argument is one Axes."""
     return lambda figure: draw(figure.add_subplot(), *arguments)
+
+
+def small_picture(
+    name: str, title: str, caption: str, draw: Callable[..., object], *arguments: Any, colorbar: bool = False
+) -> Picture:
+    """A plot of half the page's width. All have the same margins, so that neighbours line up."""
+    margins = (0.58, 0.38, 0.58 if colorbar else 0.14, 0.2)
+    return Picture(name, title, caption, (3.4, 2.5), on_axes(draw, *arguments), margins)
 
 
 def in_pairs(pictures: Sequence[Picture]) -> list[Pictures]:

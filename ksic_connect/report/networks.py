@@ -59,20 +59,21 @@ def network_blocks(networks: Networks, unit: str, resampled: str) -> list[Block]
         blocks = brain_maps("networks", "Network maps", caption, networks, draw)
     blocks.insert(0, _cluster_table(networks, unit, resampled))
     if len(networks.clusters) > 1:
-        side = min(2.2 + 0.16 * len(networks.clusters), 5.4)
+        side = min(2.2 + 0.16 * len(networks.clusters), 4.9)
         picture = Picture(
             "network_correlation",
             "Correlation within and between clusters",
             f"The mean over all pairs of distinct {unit}s. The diagonal is the mean within a cluster.",
-            (side + 1.9, side),
+            (side + 2.1, side),
             on_axes(matrices.draw_cluster_matrix, networks),
+            matrices.MARGINS,
         )
         blocks.append(Pictures([picture]))
     return blocks
 
 
 def brain_maps(
-    name: str, title: str, caption: str, networks: Networks, draw: Callable[..., None], extra: float = 0.1
+    name: str, title: str, caption: str, networks: Networks, draw: Callable[..., None], extra: float = 0.0
 ) -> list[Block]:
     """A panel per cluster, in as many figures as needed. ``extra`` inches of height hold a colour bar."""
 
@@ -82,7 +83,8 @@ def brain_maps(
 
         width = FULL_WIDTH / 2 * min(len(shown), 2)
         height = math.ceil(len(shown) / 2) * FULL_WIDTH / 2 * brain.PANEL_ASPECT
-        return Picture(part_name, title, caption, (width, min(height + extra, 8.6)), on_axes(draw_shown))
+        size = (width, min(height + extra, 8.6))
+        return Picture(part_name, title, caption, size, on_axes(draw_shown), (0, extra, 0, 0))
 
     return [
         Pictures([picture(*part)]) for part in parts(name, range(len(networks.clusters)), _MAPS_PER_FIGURE)

@@ -8,7 +8,6 @@ from ..io.results import SiteResult
 from . import comparison, scores
 from .document import (
     FULL_WIDTH,
-    HALF_WIDTH,
     Block,
     Bullets,
     Document,
@@ -19,6 +18,7 @@ from .document import (
     in_pairs,
     on_axes,
     sections,
+    small_picture,
 )
 from .explorer import explorer
 from .figures import brain, checks, matrices, profiles
@@ -33,7 +33,6 @@ FIGURES = (
     *("seed_profile", "distance", "log_scores", "spectrum", "autocorrelation", "pearson", "validation"),
     *("convergence", "scan_scores", "missing_regions"),
 )
-_SMALL = (HALF_WIDTH, 2.4)
 _LISTED_EDGES = 10
 _LISTED_MISSING = 10
 
@@ -115,7 +114,9 @@ def _connectivity(result: SiteResult) -> list[Block]:
 
     def picture(name: str, label: str, matrix: np.ndarray, caption: str) -> Pictures:
         draw = on_axes(matrices.draw_matrix, result, matrix, label)
-        return Pictures([Picture(name, f"{label} between regions", caption, (6.4, 4.3), draw)])
+        return Pictures(
+            [Picture(name, f"{label} between regions", caption, (6.4, 4.3), draw, matrices.MARGINS)]
+        )
 
     absent = " and regions that no scan has" * bool((result.networks.regions["cluster"] == 0).any())
     return [
@@ -150,7 +151,7 @@ def _connections(result: SiteResult) -> list[Block]:
             "shows the value of largest magnitude along its line of sight."
         )
         draw = partial(brain.draw_seed_maps, result=result)
-        maps = brain_maps("seed_maps", "Seed maps", caption, result.networks, draw, 0.6) if located else []
+        maps = brain_maps("seed_maps", "Seed maps", caption, result.networks, draw, 0.5) if located else []
         return [*maps, *in_pairs(small)]
     strongest = correlation[brain.strongest_edges(brain.located_part(result.networks, correlation))]
     if not len(strongest):
@@ -162,13 +163,16 @@ def _connections(result: SiteResult) -> list[Block]:
         "Regions have the colour of their cluster.",
         (FULL_WIDTH, 3.45),
         on_axes(brain.draw_edges, result.networks, correlation),
+        (0, 0.48, 0, 0),
     )
-    distance = Picture(
+    distance = small_picture(
         "distance",
         "Correlation against distance",
         "All pairs of regions, by the straight distance between their centroids.",
-        _SMALL,
-        on_axes(profiles.draw_distance, result, correlation),
+        profiles.draw_distance,
+        result,
+        correlation,
+        colorbar=True,
     )
     return [Pictures([edges]), _edge_table(result, correlation), *in_pairs([*small, distance])]
 
@@ -179,9 +183,7 @@ def _seed_picture(result: SiteResult) -> Picture:
     caption = f"The correlation of {unit(result)} {labels[seed]} with every other, coloured by cluster."
     if not result.settings["voxels"] and len(strongest := profiles.partners(profile)):
         caption += f" Highest: {'; '.join(f'{labels[at]} ({profile[at]:.2f})' for at in strongest)}."
-    return Picture(
-        "seed_profile", "Seed profile", caption, _SMALL, on_axes(profiles.draw_seed_profile, result, seed)
-    )
+    return small_picture("seed_profile", "Seed profile", caption, profiles.draw_seed_profile, result, seed)
 
 
 def _edge_table(result: SiteResult, correlation: np.ndarray) -> Table:
@@ -235,13 +237,13 @@ def _time(result: SiteResult) -> list[Block]:
     else:
         spectrum += "Only the shaded frequencies are modelled and scored."
     pictures = [
-        Picture("spectrum", "Spectrum", spectrum, _SMALL, on_axes(checks.draw_spectrum, result)),
-        Picture(
+        small_picture("spectrum", "Spectrum", spectrum, checks.draw_spectrum, result),
+        small_picture(
             "autocorrelation",
             "Autocorrelation",
-            f"The same scans, averaged over {unit(result)}s. The model's curve has the kept frequencies only.",
-            _SMALL,
-            on_axes(checks.draw_autocorrelation, result),
+            f"The same scans, averaged over {unit(result)}s. The model has only the kept frequencies.",
+            checks.draw_autocorrelation,
+            result,
         ),
     ]
     ranges = list(zip(kept.min(), kept.max(), groups["t_r"], strict=True))
@@ -268,35 +270,49 @@ def _checks(result: SiteResult) -> list[Block]:
             "Each pair of regions. A cloud flatter than the dashed line would mean that the model "
             "understates correlations, which the log-score barely shows."
         )
-        draw = on_axes(profiles.draw_agreement, result.correlation, result.pearson)
-        pictures.append(Picture("pearson", "Model against Pearson correlation", caption, _SMALL, draw))
+        pictures.append(
+            small_picture(
+                "pearson",
+                "Model against Pearson correlation",
+                caption,
+                profiles.draw_agreement,
+                result.correlation,
+                result.pearson,
+                colorbar=True,
+            )
+        )
     if len(result.validation.dropna()):
         caption = f"The score of the {noun} factor on data left out of its fit; lower is better. " + (
             "This model fixes m and tunes its ridge instead. " * shrunk
         )
         caption += "Its level is not comparable with the log-scores elsewhere."
-        draw = on_axes(checks.draw_validation, result)
-        pictures.append(Picture("validation", "Validation score against m", caption, _SMALL, draw))
+        pictures.append(
+            small_picture("validation", "Validation score against m", caption, checks.draw_validation, result)
+        )
     else:
         notes.append("There were too few data for a validation curve.")
     if scans["log_score"].notna().any():
-        draw = on_axes(checks.draw_scan_scores, result)
         pictures.append(
-            Picture("scan_scores", "Each scan's held-out score", _scan_caption(result), _SMALL, draw)
+            small_picture(
+                "scan_scores",
+                "Each scan's held-out score",
+                _scan_caption(result),
+                checks.draw_scan_scores,
+                result,
+            )
         )
     if len(result.convergence):
         what = "the pilot model that completes missing regions" if shrunk else f"the {noun} factor"
         verdict = "converged" if result.settings["converged"] else "did not converge"
         caption = f"The change in {what} from one sweep to the next. The fit {verdict}."
-        pictures.append(
-            Picture("convergence", "Convergence", caption, _SMALL, on_axes(checks.draw_convergence, result))
-        )
+        pictures.append(small_picture("convergence", "Convergence", caption, checks.draw_convergence, result))
     else:
         notes.append("The fit needed no iteration." if shrunk else "There is no record of its convergence.")
     if scans["n_missing_regions"].any():
         caption = f"{noun.capitalize()}s without signal in a scan, as outside its field of view."
-        draw = on_axes(checks.draw_missing, result)
-        pictures.append(Picture("missing_regions", f"Missing {noun}s", caption, _SMALL, draw))
+        pictures.append(
+            small_picture("missing_regions", f"Missing {noun}s", caption, checks.draw_missing, result)
+        )
     else:
         notes.append(f"No scan lacks a {noun}.")
     return [*([Text(" ".join(notes))] if notes else []), *in_pairs(pictures), _missing_table(result)]

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, to_rgba_array
 
 from ...io.results import Networks, SiteResult
 from ..words import cluster_labels
@@ -15,7 +15,11 @@ from .style import GREY, INK, add_colorbar, cluster_colors, color_limit, divergi
 # A few very strong pairs must not wash out the rest.
 _SATURATED_QUANTILE = 0.997
 _MOST_ANNOTATED = 14
+# Beyond this, a printed cell is smaller than a pixel.
+_MOST_UNSMOOTHED = 1000
 _BAND = 0.022
+# Room for the longest cluster label and for the colour bar.
+MARGINS = (1.6, 0.2, 0.72, 0.06)
 
 
 def matrix_order(result: SiteResult) -> np.ndarray:
@@ -35,8 +39,8 @@ def draw_matrix(ax: Axes, result: SiteResult, matrix: np.ndarray, label: str) ->
     order, limit = matrix_order(result), matrix_limit(matrix)
     shown = matrix[np.ix_(order, order)].astype(np.float32)
     np.fill_diagonal(shown, np.nan)
-    scale = diverging(limit)
-    ax.imshow(scale.to_rgba(shown, bytes=True), extent=(0, 1, 1, 0), interpolation="antialiased")
+    scale, interpolation = diverging(limit), "none" if len(order) <= _MOST_UNSMOOTHED else "antialiased"
+    ax.imshow(scale.to_rgba(shown, bytes=True), extent=(0, 1, 1, 0), interpolation=interpolation)
     edges = np.cumsum([0, *result.networks.clusters["n_regions"]]) / len(order)
     for lines in (ax.hlines, ax.vlines):
         lines(edges[1:-1], 0, 1, color=INK, linewidth=0.3)
@@ -93,9 +97,10 @@ def _draw_cells(ax: Axes, values: np.ndarray, scale: ScalarMappable) -> None:
 
 def _draw_bands(ax: Axes, networks: Networks, edges: np.ndarray) -> None:
     """Bands beside a matrix on the unit square, with labels moved apart where clusters are thin."""
-    colors, centres, sizes = cluster_colors(networks), (edges[:-1] + edges[1:]) / 2, np.diff(edges)
-    ax.barh(centres, _BAND, sizes, -1.2 * _BAND, color=colors, edgecolor="white", linewidth=0.5)
-    ax.bar(centres, _BAND, sizes, 1 + 0.2 * _BAND, color=colors, edgecolor="white", linewidth=0.5)
+    colors, centres = cluster_colors(networks), (edges[:-1] + edges[1:]) / 2
+    strip, across = to_rgba_array(colors), np.array([0.2, 1.2]) * _BAND
+    ax.pcolormesh(-across, edges, strip[:, None], edgecolors="white", linewidth=0.4)
+    ax.pcolormesh(edges, 1 + across, strip[None], edgecolors="white", linewidth=0.4)
     places, inner, outer = spread(centres, 0.04), 1.3 * _BAND, 2.2 * _BAND
     leaders = [
         line
@@ -104,8 +109,10 @@ def _draw_bands(ax: Axes, networks: Networks, edges: np.ndarray) -> None:
     ]
     ax.add_collection(LineCollection(leaders, colors=GREY, linewidths=0.5))
     size = _label_size(len(centres))
-    ax.set_yticks(places, [literal(label) for label in cluster_labels(networks)], size=size)
-    ax.set_xticks(places, networks.clusters["cluster"].astype(str), size=size)
+    for place, number, label in zip(
+        places, networks.clusters["cluster"], cluster_labels(networks), strict=True
+    ):
+        ax.text(-1.1 * outer, place, literal(label), size=size, ha="right", va="center_baseline")
+        ax.text(place, 1 + 1.1 * outer, str(number), size=size, ha="center", va="top")
     ax.set(xlim=(-outer, 1), ylim=(1 + outer, 0))
-    ax.tick_params(length=0, pad=1.5)
-    ax.spines[:].set_visible(False)
+    ax.set_axis_off()

@@ -11,8 +11,10 @@ from ..document import Document, Picture
 from .style import RED, STAMP
 
 DPI = 300
+_STAMP_HEIGHT = 0.13
 _STYLE: dict[str, Any] = {
     "font.size": 7.5,
+    "text.hinting": "none",
     "axes.titlesize": 8,
     "axes.linewidth": 0.6,
     "axes.formatter.useoffset": False,
@@ -28,15 +30,23 @@ _STYLE: dict[str, Any] = {
 
 def render_pictures(document: Document) -> dict[str, Image.Image]:
     """Draw every figure at print resolution, whatever the caller's matplotlib settings."""
+    images = {}
     with style.context(["default", _STYLE]):
-        return {picture.name: _render(picture, document.simulated) for picture in document.pictures()}
+        for picture in document.pictures():
+            pixels, size = FigureCanvasAgg(_figure(picture, document.simulated)).print_to_buffer()
+            images[picture.name] = Image.frombuffer("RGBA", size, pixels).convert("RGB")
+    return images
 
 
-def _render(picture: Picture, simulated: bool) -> Image.Image:
-    figure = Figure(picture.size, DPI, layout="constrained")
-    canvas = FigureCanvasAgg(figure)
+def _figure(picture: Picture, simulated: bool) -> Figure:
+    width, height = picture.size
+    figure = Figure(picture.size, DPI, layout=None if picture.margins else "constrained")
+    if picture.margins:
+        left, bottom, right, top = picture.margins
+        top += _STAMP_HEIGHT * simulated
+        figure.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height)
     picture.draw(figure)
     if simulated:
-        figure.suptitle(STAMP, x=0.99, ha="right", color=RED, size="medium", weight="bold")
-    pixels, size = canvas.print_to_buffer()
-    return Image.frombuffer("RGBA", size, pixels).convert("RGB")
+        corner = {"x": 0.01, "y": 1 - 0.03 / height, "ha": "left"}
+        figure.suptitle(STAMP, color=RED, size="medium", weight="bold", **corner)
+    return figure
