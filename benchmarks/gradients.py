@@ -31,22 +31,21 @@ SEARCHES = [("fisher", "implicit"), *(("l-bfgs-b", kind) for kind in ("implicit"
 
 
 def main() -> None:
-    """Fit 10 samples of 30 x 100 values with m = 10 by every search, and print the best of three times."""
+    """Fit 10 samples of 30 x 100 values with m = 10 by every search, and print the times."""
     for case, (truth, start) in CASES.items():
         rng = np.random.default_rng(0)
         coords = [rng.random((30, 2)), rng.random(100)]
         X = (rng.standard_normal((10, 3000)) @ np.linalg.cholesky(truth.matrix(coords)).T).reshape(
             10, 30, 100
         )
+        ParametricKSIC(truth, coords, tol=1e3).fit(X)  # Loads the compiled code.
         print(f"{case}, {len(start.parameters)} parameters")
         for optimizer, gradient in SEARCHES:
-            model, seconds = ParametricKSIC(start, coords, optimizer=optimizer, gradient=gradient), []
-            for _ in range(3):
-                began = time.process_time()
-                model.fit(X)
-                seconds.append(time.process_time() - began)
+            began = time.process_time()
+            model = ParametricKSIC(start, coords, optimizer=optimizer, gradient=gradient).fit(X)
+            seconds = time.process_time() - began
             print(
-                f"  {optimizer:9}{gradient:9}{min(seconds):6.2f} s {model.n_iter_:4} iterations   "
+                f"  {optimizer:9}{gradient:9}{seconds:6.2f} s {model.n_iter_:4} iterations   "
                 f"log-likelihood {model.log_likelihood_:.3f}"
             )
 

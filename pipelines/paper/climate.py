@@ -94,9 +94,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = common.parser(__doc__)
     parser.add_argument("--array", type=Path, help=".npy of shape (years, locations, hours, days)")
     parser.add_argument("--coords", type=Path, help=".npy of shape (locations, d); distances are Euclidean")
-    parser.add_argument(
-        "--sizes", type=int, nargs="+", default=[1, 3, 6, 10], help="the numbers of training years"
-    )
+    parser.add_argument("--sizes", type=int, nargs="+", default=[1, 8], help="the numbers of training years")
     options = parser.parse_args(argv)
     size = (8, (5, 4), 6, 4) if options.quick else (64, (70, 40), 24, 30)
     years, places = read(options) if options.array or options.coords else simulate(*size, options.seed)

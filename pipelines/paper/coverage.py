@@ -46,7 +46,7 @@ def trials(case: str, shape: tuple[int, int], n_trials: int, seed: int) -> Itera
 def main(argv: Sequence[str] | None = None) -> None:
     """Run the experiment."""
     options = common.parser(__doc__).parse_args(argv)
-    shape, n_trials = ((6, 8), 2) if options.quick else ((20, 40), 200)
+    shape, n_trials = ((6, 8), 2) if options.quick else ((20, 40), 100)
     table = pd.DataFrame(row for case in CASES for row in trials(case, shape, n_trials, options.seed))
     shares = (
         table.groupby(["case", "parameter", "method"], sort=False).covered.mean().reset_index(name="coverage")

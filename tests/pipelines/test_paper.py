@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines.paper import climate, cost, coverage, nonparametric, parametric, projection
+from pipelines.paper import climate, cost, coverage, nonparametric, parametric, projection, single
 
 
 def run(experiment, out, *options):
@@ -30,6 +30,11 @@ def test_cost_is_seeded(tmp_path):
     first, second = (run(cost, tmp_path).drop(columns="seconds") for _ in range(2))
     pd.testing.assert_frame_equal(first, second)
     assert first.query("method == 'KSIC' and n == 10").sweeps.lt(10).all()
+
+
+def test_one_sample_is_enough_for_few_neighbours(tmp_path):
+    independent = (np.log(2 * np.pi) + 1) / 2
+    assert run(single, tmp_path).log_score.lt(independent).all()
 
 
 def test_parametric(tmp_path):
