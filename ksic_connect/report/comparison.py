@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..io.results import SiteResult
 from . import scores
-from .document import Cell, Table, Text
+from .document import DASH, Cell, Table, Text
 from .figures.comparison import LINEAR_RANGE, is_compressed
 from .words import count, listed, span
 
@@ -123,13 +123,15 @@ def shortfall_table(cells: pd.DataFrame, sites: Sequence[SiteResult]) -> Table:
     """Every case of `shortfalls`, with its size."""
     rows = pd.concat(shortfalls(cells, sites)).drop_duplicates()
     behind = [
-        "no number" if pd.isna(gap) else "0.000 (tie)" if abs(gap) <= scores.TIE else f"{gap:.3f}"
+        DASH if pd.isna(gap) else "0.000 (tie)" if abs(gap) <= scores.TIE else f"{gap:.3f}"
         for gap in rows["behind"]
     ]
     return Table(
         "Where KSIC does not win",
         "Each training size at which a site's own method does not beat another, or ksic-cor does not beat a "
-        "naive method or mle. The gap is the mean over shared trials, in nats per value.",
+        "naive method or mle. The gap is the mean over shared trials, in nats per value."
+        + " A dash means that only the other method has a number."
+        * bool(rows["behind"].isna().any()),
         {
             "Site": rows["site"].tolist() if len(sites) > 1 else [""] * len(rows),
             "Method": rows["method"].tolist(),
@@ -149,16 +151,18 @@ def score_table(cells: pd.DataFrame) -> Table:
         best = means[counts == len(trials)].min()
         columns[f"n = {size}"] = [
             Cell(f"{mean:.3f}", strong=mean <= best + scores.TIE)
-            if ran == len(trials)
-            else f"{mean:.3f} ({ran}/{len(trials)})"
-            if ran
-            else "\N{EN DASH}"
-            for mean, ran in zip(means, counts, strict=True)
+            if number == len(trials)
+            else f"{mean:.3f} ({number}/{len(trials)})"
+            if number
+            else DASH
+            for mean, number in zip(means, counts, strict=True)
         ]
+    ran = cells.notna().groupby("n_train").mean().stack()
     caption = (
-        "Means over trials in nats per value, for n training subjects; the lowest is in bold. A dash marks a "
-        "method that could not run. A fraction marks one that ran in only some trials, whose mean is not "
-        "comparable with the others."
+        "Means over trials in nats per value, for n training subjects; the lowest is in bold."
+        + " A dash marks a method that could not run." * bool((ran == 0).any())
+        + " A fraction marks one that ran in only some trials; its mean is not comparable with the others."
+        * bool(ran.between(0, 1, "neither").any())
     )
     return Table("Log-scores", caption, columns)
 

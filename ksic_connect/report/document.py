@@ -1,5 +1,6 @@
 """A report's content, described once for both HTML and PDF. All text is plain: none of it is markup."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 FULL_WIDTH = 7.0
+DASH = "\N{EN DASH}"
+_NUMBER = re.compile(r"[+-]?\d[\d.,]*%?( (to|of) [+-]?[\d.,]+| \(.*\))?")
 SIMULATED = "These data are simulated. Nothing here describes a real brain."
 
 
@@ -71,7 +74,13 @@ class Text:
     """A paragraph."""
 
     text: str
-    small: bool = False
+
+
+@dataclass(frozen=True)
+class SmallPrint:
+    """Credit and references, which stay on one page."""
+
+    items: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -88,7 +97,7 @@ class Explorer:
     data: dict[str, Any]
 
 
-Block = Pictures | Table | Text | Bullets | Explorer
+Block = Pictures | Table | Text | SmallPrint | Bullets | Explorer
 
 
 @dataclass(frozen=True)
@@ -136,7 +145,7 @@ def small_picture(
     name: str, title: str, caption: str, draw: Callable[..., object], *arguments: Any, colorbar: bool = False
 ) -> Picture:
     """A plot of half the page's width. All have the same margins, so that neighbours line up."""
-    margins = (0.58, 0.38, 0.58 if colorbar else 0.14, 0.2)
+    margins = (0.58, 0.38, 0.52 if colorbar else 0.14, 0.2)
     return Picture(name, title, caption, (3.4, 2.5), on_axes(draw, *arguments), margins)
 
 
@@ -147,9 +156,9 @@ def in_pairs(pictures: Sequence[Picture]) -> list[Pictures]:
 
 def is_numeric(cells: Sequence[Cell]) -> bool:
     """Whether a column holds numbers, and so is aligned right."""
-    words = [cell.text.split()[0] for cell in cells if cell.text.strip() and not cell.color]
-    numbers = [word.strip("+-%").replace(".", "").replace(",", "").isdigit() for word in words]
-    return 2 * sum(numbers) > len(numbers) and max(len(cell.text) for cell in cells) < 24
+    return any(_NUMBER.match(cell.text) for cell in cells) and all(
+        _NUMBER.fullmatch(cell.text) or cell.text in ("", DASH) for cell in cells
+    )
 
 
 def parts(name: str, panels: Sequence[Any], most: int) -> list[tuple[str, Sequence[Any]]]:

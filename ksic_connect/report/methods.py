@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..io.results import SiteResult
-from .document import Block, Text
+from .document import Block, SmallPrint, Text
 from .figures.brain import is_located
 from .words import count, listed, span, unit, used_scans
 
@@ -78,10 +78,7 @@ def methods_blocks(sites: Sequence[SiteResult], across_sites: str = "") -> list[
     paragraphs.append(f"{_comparison(sites)} {across_sites}".strip())
     credit = _credit(sites)
     cited = [text for key, text in _REFERENCES.items() if key in " ".join([*paragraphs, credit])]
-    return [
-        *(Text(text) for text in paragraphs if text),
-        *(Text(text, small=True) for text in (credit, *cited) if text),
-    ]
+    return [*(Text(text) for text in paragraphs if text), SmallPrint([credit, *cited] if credit else cited)]
 
 
 def _setting(sites: Sequence[SiteResult], name: str, spec: str = ".0f") -> str:
@@ -179,8 +176,8 @@ def _shrunk(sites: Sequence[SiteResult]) -> str:
         text += f" For {listed(untuned)}, the data were too few to validate, and default weights were used."
     if any(site.settings["n_modes"] for site in sites):
         text += (
-            " The variance along the leading eigenvectors of the mean Pearson correlation matrix "
-            f"({_setting(sites, 'n_modes')} of them) was restored by a low-rank term."
+            f" A term of rank {_setting(sites, 'n_modes')} restored the variance along the leading "
+            "eigenvectors of the mean Pearson correlation matrix."
         )
     if n_reduced := sum(int((used_scans(site)["weight"] < 1).sum()) for site in sites):
         text += f" Less weight was given to {count(n_reduced, 'scan')} unlike the others."
@@ -193,11 +190,14 @@ def _validation_units(site: SiteResult) -> str:
 
 
 def _separable(sites: Sequence[SiteResult]) -> str:
-    paper = sites[0].settings["protocol"] == "paper"
+    step = "volume" if sites[0].settings["protocol"] == "paper" else "frequency"
+    in_time = f"each {step} on up to {_setting(sites, 'n_time_neighbors')}"
+    if not any(site.settings["n_time_neighbors"] for site in sites):
+        in_time = f"each {step} was taken as independent"
     text = (
         f"In random order, each {unit(sites[0])} was regressed on up to {_setting(sites, 'n_neighbors')} of "
-        f"the most correlated preceding ones, and each {'volume' if paper else 'frequency'} on up to "
-        f"{_setting(sites, 'n_time_neighbors')}. The two factors were fitted by block coordinate descent. "
+        f"the most correlated preceding ones, and {in_time}. "
+        "The two factors were fitted by block coordinate descent. "
     )
     rules = {
         f"on held-out {_validation_units(site)}" if len(site.validation) else "by a rule for small samples"
@@ -224,8 +224,8 @@ def _networks(sites: Sequence[SiteResult]) -> str:
     )
     if any(pd.notna(networks.agreement) for networks in found):
         text += (
-            f" Each cluster was named after the most common network among its {noun}s, of the seven cortical "
-            "networks (Yeo et al., 2011)."
+            f" Each cluster was named after the most common Yeo 7 network (Yeo et al., 2011) among its "
+            f"{noun}s, or 'Other' where more lay outside these networks."
         )
     if any(networks.clusters["stability"].notna().any() for networks in found):
         text += (
@@ -244,7 +244,7 @@ def _comparison(sites: Sequence[SiteResult]) -> str:
     n_trials = table["trial"].nunique()
     space = "all volumes" if compared[0].settings["protocol"] == "paper" else "the kept frequencies"
     return (
-        f"We scored {listed(methods)} in {count(n_trials, 'random split')}"
+        f"We compared {listed(methods)} in {count(n_trials, 'random split')}"
         f"{' per site' if len(compared) > 1 else ''}. In each, a third of the subjects was held out, and "
         f"every method was fitted to the same nested sets of {span(table['n_train'])} of the other subjects. "
         f"The log-score is the negative log density of the held-out scans on {space}, in nats per value. "

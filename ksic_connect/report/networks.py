@@ -64,7 +64,7 @@ def network_blocks(networks: Networks, unit: str, resampled: str) -> list[Block]
             "network_correlation",
             "Correlation within and between clusters",
             f"The mean over all pairs of distinct {unit}s. The diagonal is the mean within a cluster.",
-            (side + 2.1, side),
+            (side + 2.2, side),
             on_axes(matrices.draw_cluster_matrix, networks),
             matrices.MARGINS,
         )
@@ -83,7 +83,7 @@ def brain_maps(
 
         width = FULL_WIDTH / 2 * min(len(shown), 2)
         height = math.ceil(len(shown) / 2) * FULL_WIDTH / 2 * brain.PANEL_ASPECT
-        size = (width, min(height + extra, 8.6))
+        size = (width, min(height + extra, 9.0))
         return Picture(part_name, title, caption, size, on_axes(draw_shown), (0, extra, 0, 0))
 
     return [

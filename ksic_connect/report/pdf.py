@@ -28,6 +28,7 @@ from .document import (
     Document,
     Picture,
     Pictures,
+    SmallPrint,
     Table,
     Text,
     is_numeric,
@@ -48,7 +49,7 @@ _NOTICE = ParagraphStyle(
 )
 _CELL = ParagraphStyle("cell", _SMALL, spaceAfter=0)
 _PADDING = 4
-_MOST_UNBROKEN_ROWS = 14
+_TALLEST_UNBROKEN_TABLE = 2.8 * inch
 
 
 def write_pdf(document: Document, images: dict[str, Image.Image], path: Path) -> None:
@@ -90,7 +91,7 @@ def write_pdf(document: Document, images: dict[str, Image.Image], path: Path) ->
 @cache
 def _register_fonts() -> None:
     pdfmetrics.registerFont(TTFont(_FONT, font_file()))
-    pdfmetrics.registerFont(TTFont(_BOLD, font_file("bold")))
+    pdfmetrics.registerFont(TTFont(_BOLD, font_file(bold=True)))
     pdfmetrics.registerFontFamily(_FONT, _FONT, _BOLD, _FONT, _BOLD)
 
 
@@ -147,8 +148,8 @@ def _first_page(document: Document) -> list[Any]:
 
 def _keep_start_together(part: list[Any]) -> list[Any]:
     """Keep a heading or a caption on the page of what follows; only a long table may then break."""
-    if isinstance(part[-1], platypus.LongTable):
-        return [platypus.CondPageBreak(2 * inch), *part]
+    if isinstance(part[-1], platypus.LongTable) and part[-1].wrap(_WIDTH, A4[1])[1] > _TALLEST_UNBROKEN_TABLE:
+        return [platypus.CondPageBreak(2.2 * inch), *part]
     return [platypus.KeepTogether(part)] if len(part) > 1 else part
 
 
@@ -156,7 +157,11 @@ def _flowables(block: Block, images: dict[str, Image.Image], numbers: dict[str, 
     """The block's flowables, in groups that belong on one page."""
     match block:
         case Text():
-            return [[platypus.Paragraph(_markup(block.text), _SMALL if block.small else _BODY)]]
+            return [[platypus.Paragraph(_markup(block.text), _BODY)]]
+        case SmallPrint():
+            return [
+                [platypus.Spacer(0, 6), *(platypus.Paragraph(_markup(item), _SMALL) for item in block.items)]
+            ]
         case Bullets():
             return [[platypus.Paragraph(_markup(item), _BULLET, bulletText="•")] for item in block.items]
         case Pictures():
@@ -207,8 +212,7 @@ def _table(columns: dict[str, list[Cell]]) -> Any:
         paragraph = ParagraphStyle("column", _CELL, alignment=2 if right else 0)
         laid_out.append([_cell(cell, width, paragraph) for cell in (Cell(header, strong=True), *cells)])
     rows = [list(row) for row in zip(*laid_out, strict=True)]
-    kind = platypus.LongTable if len(rows) > _MOST_UNBROKEN_ROWS else platypus.Table
-    return kind(rows, widths, style=style, repeatRows=1, hAlign="LEFT", spaceAfter=10)
+    return platypus.LongTable(rows, widths, style=style, repeatRows=1, hAlign="LEFT", spaceAfter=10)
 
 
 def _cell(cell: Cell, width: float, style: ParagraphStyle) -> Any:

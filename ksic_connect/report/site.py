@@ -98,14 +98,15 @@ def _model_summary(result: SiteResult) -> str:
 
 def _prediction_summary(result: SiteResult) -> str:
     if not len(result.scores):
-        return "Methods were not compared. The command line does that, given three subjects and a trial."
+        few = used_scans(result)["subject"].nunique() < 3
+        return f"Methods were not compared{': that takes three subjects' if few else ' in this fit'}."
     if not scores.has_numbers(result.scores):
         return "None of the compared methods could run. The section Prediction says why."
     cells, method = scores.by_cell(result.scores), result.settings["method"]
     method = method if method in cells else scores.ranking(cells).index[0]
     largest = cells.index.get_level_values("n_train").max()
-    standing = comparison.standing(cells, method, largest)
-    return " ".join(["Methods were scored on new subjects.", standing, *comparison.verdicts(cells, [result])])
+    sentences = [comparison.standing(cells, method, largest), *comparison.verdicts(cells, [result])]
+    return " ".join(["The log-score says how well a method predicts new subjects.", *sentences])
 
 
 def _connectivity(result: SiteResult) -> list[Block]:
@@ -115,7 +116,7 @@ def _connectivity(result: SiteResult) -> list[Block]:
     def picture(name: str, label: str, matrix: np.ndarray, caption: str) -> Pictures:
         draw = on_axes(matrices.draw_matrix, result, matrix, label)
         return Pictures(
-            [Picture(name, f"{label} between regions", caption, (6.4, 4.3), draw, matrices.MARGINS)]
+            [Picture(name, f"{label} between regions", caption, (6.5, 4.3), draw, matrices.MARGINS)]
         )
 
     absent = " and regions that no scan has" * bool((result.networks.regions["cluster"] == 0).any())
@@ -159,7 +160,7 @@ def _connections(result: SiteResult) -> list[Block]:
     edges = Picture(
         "edges",
         "The strongest connections",
-        f"The {count(len(strongest), 'correlation')} of largest magnitude ({span(strongest, '.2f')}). "
+        f"The {count(len(strongest), 'correlation')} of largest magnitude ({span(abs(strongest), '.2f')}). "
         "Regions have the colour of their cluster.",
         (FULL_WIDTH, 3.45),
         on_axes(brain.draw_edges, result.networks, correlation),
@@ -231,7 +232,7 @@ def _time(result: SiteResult) -> list[Block]:
     spectra = result.spectra
     groups, kept = spectra.groupby("group").first(), spectra[spectra["kept"]].groupby("group")["frequency"]
     largest = f"{count(groups['n_scans'].iloc[0], 'scan')} of {groups['n_volumes'].iloc[0]} volumes"
-    spectrum = f"The mean power of {largest}, standardised. "
+    spectrum = f"The mean power of {largest}, and the model's scaled to the same total. "
     if result.settings["protocol"] == "paper":
         spectrum += "The paper's protocol keeps every frequency, even those that a filter has emptied."
     else:
@@ -339,7 +340,7 @@ def _missing_table(result: SiteResult) -> Table:
     worst, cells = missing.nlargest(_LISTED_MISSING, "n_missing"), cluster_cells(result.networks)
     return Table(
         f"The {unit(result)}s most often missing",
-        f"{count(len(missing), unit(result))} had no signal in one or more scans; networks.tsv counts each.",
+        f"{count(len(missing), unit(result))} had no signal in one or more scans.",
         {
             unit(result).capitalize(): region_labels(worst),
             "Cluster": [cells[number] for number in worst["cluster"]],

@@ -25,7 +25,7 @@ from .document import (
     sections,
 )
 from .figures.comparison import PANEL_COLUMNS, draw_ranking, draw_score_panels, ranked_differences
-from .figures.matrices import draw_similarity
+from .figures.matrices import LONGEST_SITE_NAME, draw_similarity
 from .methods import methods_blocks
 from .networks import network_blocks, network_summary, region_table
 from .scans import left_out_table, scan_summary
@@ -222,14 +222,16 @@ def _ranking_table(cells: pd.DataFrame, reference: str) -> Table:
 def _similarity(study: StudyResult) -> list[Block]:
     if study.similarity is None:
         return []
-    side = min(2.3 + 0.17 * len(study.similarity), 6.2)
+    side = min(1.6 + 0.17 * len(study.similarity), 4.6)
+    names = 0.2 + 0.075 * min(max(map(len, study.similarity.index)), LONGEST_SITE_NAME)
     picture = Picture(
         "similarity",
         "Similarity between sites",
         "The Pearson correlation between two sites' correlation matrices, over the pairs of regions that "
         "both have. A site with few subjects has a noisier matrix, and is less alike for that alone.",
-        (side + 0.8, side),
+        (names + side + 0.7, 0.8 * names + side + 0.2),
         on_axes(draw_similarity, study.similarity),
+        (names, 0.8 * names, 0.7, 0.2),
     )
     return [Pictures([picture])]
 

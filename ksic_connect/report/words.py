@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from matplotlib import font_manager
+from matplotlib import font_manager, get_data_path
 
 from ..io.results import Networks, SiteResult
 
@@ -70,9 +71,9 @@ def coordinates(regions: pd.DataFrame) -> np.ndarray:
     return regions[["x", "y", "z"]].to_numpy(float)
 
 
-def font_file(weight: str = "normal") -> str:
+def font_file(bold: bool = False) -> str:
     """The path of the DejaVu Sans that matplotlib ships."""
-    return font_manager.findfont(font_manager.FontProperties("DejaVu Sans", "normal", weight=weight))
+    return str(Path(get_data_path(), "fonts", "ttf", "DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf"))
 
 
 def printable(text: str) -> str:

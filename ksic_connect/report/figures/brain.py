@@ -21,7 +21,7 @@ from .style import GREY, INK, add_colorbar, cluster_colors, color_limit, divergi
 
 # Sagittal, coronal and axial: nilearn's name, the two coordinates shown, and where their origin lies.
 _VIEWS = (("x", [1, 2], (110, 82)), ("y", [0, 2], (268, 82)), ("z", [0, 1], (424, 110)))
-_WIDTH, _HEIGHT, _TITLE = 510, 190, 26
+_WIDTH, _HEIGHT, _TITLE = 524, 190, 32
 PANEL_ASPECT = (_HEIGHT + _TITLE) / _WIDTH
 _SQUARE = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
 _STRONGEST_EDGES = 100
@@ -68,7 +68,7 @@ def draw_seed_maps(ax: Axes, result: SiteResult, shown: Sequence[int]) -> None:
             ax, regions.iloc[order], scale.to_rgba(maps[at][order]), corner, result.settings["voxels"]
         )
         places = _project(coordinates(regions)[[seeds[at]]])[:, 0] + corner
-        ax.plot(*places.T, "+", color=INK, markersize=5, zorder=5)
+        ax.plot(*places.T, "P", color="white", mec=INK, mew=0.4, markersize=4.5, zorder=5)
     add_colorbar(ax, scale, "Correlation with the seed (+)", bool((np.abs(maps) > limit).any()), below=True)
 
 
@@ -140,7 +140,7 @@ def _draw_panels(ax: Axes, titles: Sequence[str]) -> list[np.ndarray]:
         left, bottom = at % n_columns * _WIDTH, -(at // n_columns) * (_HEIGHT + _TITLE)
         outline = Affine2D().translate(left, bottom).transform_path(_outline())
         ax.add_artist(PathPatch(outline, fill=False, color=GREY, linewidth=0.3, zorder=1.5, in_layout=False))
-        ax.text(left + 4, bottom + _HEIGHT - 4, literal(title, 64), in_layout=False)
+        ax.text(left + 4, bottom + _HEIGHT + 4, literal(title, 64), in_layout=False)
         for side, shift in (("L", -66), ("R", 66)):
             for _, _, (middle, _) in _VIEWS[1:]:
                 place = (left + middle + shift, bottom + 12)

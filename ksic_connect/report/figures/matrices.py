@@ -18,8 +18,9 @@ _MOST_ANNOTATED = 14
 # Beyond this, a printed cell is smaller than a pixel.
 _MOST_UNSMOOTHED = 1000
 _BAND = 0.022
+LONGEST_SITE_NAME = 20
 # Room for the longest cluster label and for the colour bar.
-MARGINS = (1.6, 0.2, 0.72, 0.06)
+MARGINS = (1.6, 0.2, 0.86, 0.06)
 
 
 def matrix_order(result: SiteResult) -> np.ndarray:
@@ -66,11 +67,11 @@ def draw_similarity(ax: Axes, similarity: pd.DataFrame) -> None:
         scale = ScalarMappable(Normalize(np.floor(20 * lowest) / 20, 1), colors)
     _draw_cells(ax, values, scale)
     centres = (np.arange(len(values)) + 0.5) / len(values)
-    names, size = [literal(name, 20) for name in similarity.index], _label_size(len(values))
+    names, size = [literal(name, LONGEST_SITE_NAME) for name in similarity.index], _label_size(len(values))
     ax.set_xticks(centres, names, size=size, rotation=45, ha="right", rotation_mode="anchor")
     ax.set_yticks(centres, names, size=size)
     ax.spines[:].set_visible(False)
-    add_colorbar(ax, scale, "Correlation between sites' matrices")
+    add_colorbar(ax, scale, "Correlation of matrices")
 
 
 def _label_size(n_labels: int) -> str:
@@ -101,7 +102,7 @@ def _draw_bands(ax: Axes, networks: Networks, edges: np.ndarray) -> None:
     strip, across = to_rgba_array(colors), np.array([0.2, 1.2]) * _BAND
     ax.pcolormesh(-across, edges, strip[:, None], edgecolors="white", linewidth=0.4)
     ax.pcolormesh(edges, 1 + across, strip[None], edgecolors="white", linewidth=0.4)
-    places, inner, outer = spread(centres, 0.04), 1.3 * _BAND, 2.2 * _BAND
+    places, inner, outer = spread(centres, 0.045), 1.3 * _BAND, 2.2 * _BAND
     leaders = [
         line
         for centre, place in zip(centres, places, strict=True)

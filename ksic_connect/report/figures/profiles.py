@@ -108,6 +108,7 @@ def _draw_pairs(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
         ax.scatter(x, y, 7, BLUE, alpha=0.7, linewidths=0)
         return
     cells = ax.hexbin(x, y, gridsize=70, mincnt=1, norm=LogNorm(), cmap=_DENSITY, linewidths=0.1)
-    bar = ax.figure.colorbar(cells, cax=ax.inset_axes((1.03, 0.2, 0.03, 0.6)), label="Pairs", format="%g")
+    bar = ax.figure.colorbar(cells, cax=ax.inset_axes((1.03, 0.2, 0.03, 0.6)), format="%g")
+    bar.ax.set_title("Pairs", size="medium", loc="left", y=1)
     bar.minorticks_off()
     bar.ax.spines[:].set_linewidth(0.4)

@@ -12,7 +12,7 @@ from .style import RED, STAMP
 
 DPI = 300
 _STAMP_HEIGHT = 0.13
-_STYLE: dict[str, Any] = {
+STYLE: dict[str, Any] = {
     "font.size": 7.5,
     "text.hinting": "none",
     "axes.titlesize": 8,
@@ -31,14 +31,15 @@ _STYLE: dict[str, Any] = {
 def render_pictures(document: Document) -> dict[str, Image.Image]:
     """Draw every figure at print resolution, whatever the caller's matplotlib settings."""
     images = {}
-    with style.context(["default", _STYLE]):
+    with style.context(["default", STYLE]):
         for picture in document.pictures():
-            pixels, size = FigureCanvasAgg(_figure(picture, document.simulated)).print_to_buffer()
+            pixels, size = FigureCanvasAgg(make_figure(picture, document.simulated)).print_to_buffer()
             images[picture.name] = Image.frombuffer("RGBA", size, pixels).convert("RGB")
     return images
 
 
-def _figure(picture: Picture, simulated: bool) -> Figure:
+def make_figure(picture: Picture, simulated: bool) -> Figure:
+    """Draw one picture in the current style."""
     width, height = picture.size
     figure = Figure(picture.size, DPI, layout=None if picture.margins else "constrained")
     if picture.margins:

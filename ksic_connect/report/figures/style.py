@@ -18,7 +18,10 @@ INK, GREY, PALE, BLUE, RED = "#222222", "#888888", "#dddddd", "#0072b2", "#d55e0
 STAMP = "Simulated data"
 _YEO = ("#332288", "#56b4e9", "#009e73", "#cc79a7", "#d9cb2e", "#e69f00", "#b8400a")
 _NETWORK_COLORS = dict(zip(NETWORKS, _YEO, strict=True))
-_UNNAMED = ("#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee", "#aa3377")
+_UNNAMED = (
+    *("#332288", "#88ccee", "#117733", "#ddcc77", "#882255", "#44aa99"),
+    *("#cc6677", "#999933", "#aa4499", "#ee7733", "#0077bb", "#555555"),
+)
 # Colour, marker and line; a naive method is dashed in the colour of its KSIC counterpart.
 METHOD_STYLES: dict[str, tuple[str, str, Any]] = {
     "naive": ("#882255", "v", "--"),
@@ -75,7 +78,7 @@ def add_colorbar(
     ax: Axes, scale: ScalarMappable, label: str, clipped: bool = False, below: bool = False
 ) -> None:
     """Put a colour bar beside or below the axes, with pointed ends if values lie beyond it."""
-    height = ax.get_data_ratio()
+    height, (low, high) = ax.get_data_ratio(), scale.get_clim()
     bounds = (0.35, -0.02 / height, 0.3, 0.014 / height) if below else (1.03, 0.2, 0.03, 0.6)
     bar = ax.figure.colorbar(
         scale,
@@ -83,7 +86,7 @@ def add_colorbar(
         orientation="horizontal" if below else "vertical",
         label=label,
         extend="both" if clipped else "neither",
-        ticks=MaxNLocator(4, symmetric=scale.get_clim()[0] == -scale.get_clim()[1]),
+        ticks=np.linspace(low, high, 5) if low == -high else MaxNLocator(5, steps=[1, 2, 5]),
     )
     bar.ax.spines[:].set_linewidth(0.4)
 

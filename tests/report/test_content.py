@@ -1,0 +1,103 @@
+"""What the reports say, checked on the documents before any drawing."""
+
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from ksic_connect.core.pseudo import DENSE_LIMIT
+from ksic_connect.io.options import BUILT_IN_ATLASES
+from ksic_connect.io.results import SCAN_COLUMNS, SCORE_COLUMNS, StudyResult
+from ksic_connect.options import METHODS
+from ksic_connect.report import comparison, methods, scores, write_study_report
+from ksic_connect.report.document import Cell, is_numeric
+from ksic_connect.report.figures.style import METHOD_STYLES
+from ksic_connect.report.site import site_document
+from ksic_connect.report.study import study_document
+from ksic_connect.report.words import printable
+
+
+def methods_text(site, **settings):
+    return str(methods.methods_blocks([replace(site, settings=site.settings | settings)]))
+
+
+def test_the_site_summary_says_where_ksic_loses(site):
+    summary = dict(site_document(site).summary)
+    assert "4 scans of 4 subjects used" in summary["Data"]
+    assert "1 left out" in summary["Data"]
+    assert (
+        "ksic-shrunk is 0.020 nats per value worse than ksic-cor (better in 0 of 2" in summary["Prediction"]
+    )
+    assert "is not always the best: it does not beat ksic-cor at n = 3." in summary["Prediction"]
+    assert "ksic-cor does not beat naive-vecchia at n = 2." in summary["Prediction"]
+
+
+def test_the_site_summary_says_when_its_method_was_not_compared(site):
+    without = replace(site, scores=site.scores[site.scores["method"] != "ksic-shrunk"])
+    assert "ksic-shrunk, was not in the comparison" in dict(site_document(without).summary)["Prediction"]
+
+
+def test_statuses_are_shown_when_nothing_could_run(site):
+    document = site_document(replace(site, scores=site.scores[site.scores["status"] != "ok"]))
+    assert "None of the compared methods could run" in dict(document.summary)["Prediction"]
+    assert "too few data" in str(document.sections)
+
+
+def test_the_study_repeats_every_warning_once(study):
+    special = replace(study.sites[1], warnings=[*study.sites[1].warnings, "Only here."])
+    warnings = study_document(replace(study, sites=[study.sites[0], special, *study.sites[2:]])).warnings
+    assert {"$a_b$: Only here.", "Broken: No result: no scan is usable.", "A <note>."} <= set(warnings)
+    assert [text for text in warnings if "No scan covers 1 region" in text] == [
+        f"All sites with a model: {study.sites[0].warnings[0]}"
+    ]
+
+
+def test_a_study_without_any_result_has_a_report(tmp_path):
+    scans = pd.DataFrame([["A", "1", "x/1.1D", None, None, False, "empty file"]], columns=SCAN_COLUMNS)
+    study = StudyResult(
+        [], {"A": "no usable scan"}, pd.DataFrame(columns=SCORE_COLUMNS), scans, None, None, []
+    )
+    write_study_report(study, tmp_path)
+    page = (tmp_path / "index.html").read_text("utf-8")
+    assert "no usable scan" in page
+    assert "empty file" in page
+
+
+def test_the_methods_text_has_this_run_s_settings(site):
+    reading = {"low_pass": "0.08", "where": "DX_GROUP == 1"}
+    text = methods_text(site, n_neighbors=77, ridge=0.33, kernel_weight=0.21, seed=9, reading=reading)
+    for phrase in ("up to 77", "strength 0.33", "weight 0.21", "seed 9", "at 0.08 Hz", "DX_GROUP == 1"):
+        assert phrase in text
+    assert "4 simulated scans" in text
+    assert "Craddock RC" in text
+
+
+def test_abide_is_credited_only_for_its_own_files(site):
+    named = replace(site, scans=site.scans.assign(file="x/Caltech_0051456_rois_cc400.1D"))
+    assert "Di Martino A" in methods_text(named, simulated=False)
+    assert "Di Martino" not in methods_text(named, simulated=True)
+    assert "Di Martino" not in methods_text(site, simulated=False)
+
+
+@pytest.mark.parametrize("atlas", BUILT_IN_ATLASES)
+def test_every_built_in_atlas_is_cited(site, atlas):
+    *paragraphs, references = methods.methods_blocks(
+        [replace(site, settings=site.settings | {"atlas": atlas})]
+    )
+    author = paragraphs[0].text.split("atlas (")[1].split()[0]
+    assert any(item.startswith(author) for item in references.items)
+
+
+def test_the_report_knows_every_method_and_the_limit_of_ward(score_table):
+    cells = scores.by_cell(score_table({("A", 2, 0): dict.fromkeys(METHODS, 1.0)}))
+    assert set(comparison.glossary(cells).columns["Method"]) == set(METHOD_STYLES) == set(METHODS)
+    assert methods.MOST_FOR_WARD == DENSE_LIMIT
+
+
+def test_only_numbers_sort_as_numbers():
+    assert is_numeric([Cell(text) for text in ("-1.5", "", "3 of 5", "40%", "+0.1 to +0.2", "1.2 (1/2)")])
+    assert not is_numeric([Cell("9071 Vermis"), Cell("12")])
+
+
+def test_characters_outside_the_font_stay_distinct():
+    assert printable("Zürich 北京\udcff") == "Zürich [U+5317][U+4EAC][U+DCFF]"
