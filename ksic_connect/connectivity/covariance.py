@@ -103,8 +103,8 @@ class SiteCovariance(BaseEstimator):
     def score(self, X: Any, y: None = None) -> float:
         """The mean Gaussian log-likelihood of a volume under ``covariance_``. Higher is better.
 
-        One array is centred on ``location_``, as in scikit-learn; each scan of a list on its own mean. Missing
-        regions are marginalised. To compare methods on filtered scans, use `log_score`.
+        One array is centred on ``location_``, as in scikit-learn; each scan of a list on its own mean.
+        Missing regions are marginalised. To compare methods on filtered scans, use `log_score`.
         """
         check_is_fitted(self)
         scans, totals = read_scans(X), []

@@ -20,7 +20,6 @@ from .fitted import FittedSite
 from .model import to_partial_correlation
 from .networks import find_networks
 from .profiles import SparseCorrelation, resampled_profiles
-from .scans import StandardScan
 
 _LAGS = 20
 
@@ -53,7 +52,7 @@ def describe(
         partial = _on_observed(
             to_partial_correlation(np.linalg.inv(covariance[np.ix_(observed, observed)])), observed
         )
-        pearson = mean_pearson(pair_sums([(_uncensored(scan), scan.missing) for scan in cohort.scans]))
+        pearson = mean_pearson(pair_sums([(scan.volumes(), scan.missing) for scan in cohort.scans]))
         settings |= agreement(correlation, pearson)
         profiles = np.nan_to_num(correlation)
         correlate: Any = profiles.__matmul__
@@ -104,10 +103,6 @@ def _on_observed(block: Floats, observed: Flags) -> Floats:
     matrix = np.full((len(observed), len(observed)), np.nan)
     matrix[np.ix_(observed, observed)] = block
     return matrix
-
-
-def _uncensored(scan: StandardScan) -> Floats:
-    return fft.idct(scan.cosines, axis=0, norm="ortho")[~scan.censored]
 
 
 def _scan_table(name: str, cohort: Cohort, fitted: FittedSite) -> pd.DataFrame:

@@ -138,7 +138,7 @@ def fit_site(cohort: Cohort, method: str) -> FittedSite:
         model = training.fit(method)
     weights, prior = np.ones(len(cohort.scans)), None
     if method != "ksic-cor":
-        weights, prior = training.evidence.weights, lend(training)
+        weights, prior = training.evidence.pilot.weights, lend(training)
     location = np.ma.masked_invalid([scan.means for scan in cohort.scans]).mean(axis=0)
     variances = np.ma.masked_invalid([scan.deviations**2 for scan in cohort.scans]).mean(axis=0)
     return FittedSite(

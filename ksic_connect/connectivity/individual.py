@@ -1,9 +1,9 @@
 """One scan's connectome: its own correlations, shrunk toward a group that does not include it."""
 
-import hashlib
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import linalg, optimize, special
 
 from ..core.arrays import Floats
 from ..core.factor import to_correlation
@@ -12,17 +12,58 @@ from .fitted import whole_site
 from .scans import StandardScan, project_scan
 from .tuning import tune
 
-# A scan keeps some of its own evidence, and the group keeps the result positive definite.
-_OWN_WEIGHT_RANGE = (0.02, 0.98)
 _FEWEST_VOLUMES_TO_HALVE = 8
+_MOST_SCANS_TO_HALVE = 10
+# Temporal directions with less than this share of the typical variance are lifted no further.
+_WEAKEST_DIRECTION = 1e-3
+# The group keeps every connectome positive definite.
+_MOST_OWN_WEIGHT = 0.99
+
+
+@dataclass(frozen=True)
+class Blend:
+    """How a scan and its group are mixed.
+
+    Attributes
+    ----------
+    group_rows : float
+        A scan with N temporal dimensions has the weight N / (N + group_rows), as under an inverse Wishart
+        prior.
+    whitening : float
+        From 0 to 1: how far a scan is whitened in time, so that bursts and slow waves do not dominate it.
+    """
+
+    group_rows: float
+    whitening: float
+
+    def own_weight(self, n_rows: float) -> float:
+        """The weight of a scan with this many temporal dimensions."""
+        return min(n_rows / (n_rows + self.group_rows), _MOST_OWN_WEIGHT)
+
+
+class _OwnEvidence:
+    """Volumes of shape (n_volumes, n_regions) with ``n_rows`` temporal dimensions, beside their group."""
+
+    def __init__(self, series: Floats, n_rows: float, group: Floats) -> None:
+        self.n_rows, self.group, self._rows = n_rows, group, _standardized(series)
+        # With more dimensions than regions, whitening time would whiten space too.
+        self._room = max(1 - n_rows / len(group), 0)
+        self._variances = np.ones(len(series))
+        if self._room:
+            variances, axes = np.linalg.eigh(self._rows @ linalg.solve(group, self._rows.T, assume_a="pos"))
+            self._rows, self._variances = (
+                axes.T @ self._rows,
+                variances + _WEAKEST_DIRECTION * variances.sum() / n_rows,
+            )
+
+    def shrunk(self, blend: Blend) -> Floats:
+        rows = self._rows * self._variances[:, None] ** (-blend.whitening * self._room / 2)
+        weight = blend.own_weight(self.n_rows)
+        return weight * to_correlation(rows.T @ rows) + (1 - weight) * self.group
 
 
 class GroupShrinkage:
-    """Shrinks scans toward a fitted group.
-
-    A scan with N temporal dimensions keeps the weight N / (N + ``group_rows``), as under an inverse Wishart
-    prior. ``group_rows`` minimises the squared error with which one half of each fitted scan predicts
-    the other.
+    """Shrinks scans toward a fitted group, with the blend under which half a scan best predicts the rest.
 
     Parameters
     ----------
@@ -30,35 +71,39 @@ class GroupShrinkage:
 
     Attributes
     ----------
-    group_rows : float
+    blend : Blend
     correlation : array of shape (n_regions, n_regions)
         The group's.
     """
 
     def __init__(self, cohort: Cohort) -> None:
-        self._evidence = whole_site(cohort).evidence
-        self._tuning = tune(self._evidence, cohort.analysis.seed)
-        self._cohort = cohort
-        self._subjects = {_fingerprint(scan): scan.subject for scan in cohort.scans}
-        self.correlation = to_correlation(self._tuning.fit(self._evidence.total).covariance())
-        self._fitted_groups = {name: self._without(name) for name in set(cohort.subjects)}
-        self.group_rows = self._choose_group_rows()
+        evidence = whole_site(cohort).evidence
+        tuning = tune(evidence, cohort.analysis.seed)
+        self._bands = list(evidence.pilot.time.factors)
+        self.correlation = to_correlation(tuning.fit(evidence.total).covariance())
+        self._groups_without: dict[bytes, Floats] = {}
+        subjects = np.array(cohort.subjects)
+        for subject in set(cohort.subjects) if len(set(cohort.subjects)) > 1 else ():
+            own = np.flatnonzero(subjects == subject).tolist()
+            rest = evidence.total - evidence.moments(own)
+            group = to_correlation(tuning.for_rows(rest.count / evidence.total.count).fit(rest).covariance())
+            self._groups_without |= {cohort.scans[at].fingerprint: group for at in own}
+        self.blend = self._choose_blend(cohort)
 
     def own_weight(self, scan: StandardScan) -> float:
         """The weight of the scan's own correlations."""
-        n_rows = self._n_rows(scan)
-        return float(np.clip(n_rows / (n_rows + self.group_rows), *_OWN_WEIGHT_RANGE))
+        return self.blend.own_weight(self._n_rows(scan))
 
     def correlation_of(self, scan: StandardScan) -> Floats:
         """The scan's connectome, of shape (n_regions, n_regions). Missing regions follow the group."""
-        group, weight = self._group_for(scan), self.own_weight(scan)
-        observed = np.ix_(~scan.missing, ~scan.missing)
-        shrunk = weight * _pearson(_series(scan)) + (1 - weight) * group[observed]
-        if not scan.missing.any():
+        group, observed = self._group_for(scan), ~scan.missing
+        own = _OwnEvidence(scan.volumes()[:, observed], self._n_rows(scan), group[np.ix_(observed, observed)])
+        shrunk = own.shrunk(self.blend)
+        if observed.all():
             return shrunk
         # The missing regions keep the group's regression on the observed ones.
-        regression = np.linalg.solve(group[observed], group[~scan.missing]).T
-        return to_correlation(group + regression @ (shrunk - group[observed]) @ regression.T)
+        regression = np.linalg.solve(own.group, group[observed]).T
+        return to_correlation(group + regression @ (shrunk - own.group) @ regression.T)
 
     def covariance_of(self, scan: StandardScan) -> Floats:
         """`correlation_of` in the scan's own units. A missing region has the scan's median variance."""
@@ -66,49 +111,51 @@ class GroupShrinkage:
         return self.correlation_of(scan) * np.outer(deviations, deviations)
 
     def _group_for(self, scan: StandardScan) -> Floats:
-        subject = self._subjects.get(_fingerprint(scan))
-        return self.correlation if subject is None else self._fitted_groups[subject]
-
-    def _without(self, subject: str) -> Floats:
-        """The group's correlation without one subject, at the weights tuned for all."""
-        own = [at for at, name in enumerate(self._cohort.subjects) if name == subject]
-        if len(own) == len(self._cohort.scans):
-            return self.correlation
-        rest = self._evidence.total - self._evidence.moments(own)
-        tuning = self._tuning.for_rows(rest.count / self._evidence.total.count)
-        return to_correlation(tuning.fit(rest).covariance())
+        return self._groups_without.get(scan.fingerprint, self.correlation)
 
     def _n_rows(self, scan: StandardScan) -> int:
-        return project_scan(scan, list(self._evidence.time.factors)).n_directions
+        return project_scan(scan, self._bands).n_directions
 
-    def _choose_group_rows(self) -> float:
-        agreements, spreads, half_rows = [], [], []
-        for scan in self._cohort.scans:
-            series = _series(scan)
-            if len(series) >= _FEWEST_VOLUMES_TO_HALVE:
-                group = self._group_for(scan)[np.ix_(~scan.missing, ~scan.missing)]
-                first, second = (_pearson(half) - group for half in np.array_split(series, 2))
-                agreements.append(np.mean(first * second))
-                spreads.append(np.mean(first**2 + second**2) / 2)
-                half_rows.append(self._n_rows(scan) / 2)
-        if not any(spreads):
-            return float(len(self.correlation))
-        weight = np.clip(sum(agreements) / sum(spreads), *_OWN_WEIGHT_RANGE)
-        return float(np.mean(half_rows) * (1 - weight) / weight)
+    def _choose_blend(self, cohort: Cohort) -> Blend:
+        """Minimise the second halves' log-score plus the log of the RMSE of their correlations."""
+        long = [scan for scan in cohort.scans if np.count_nonzero(~scan.censored) >= _FEWEST_VOLUMES_TO_HALVE]
+        halves = []
+        for at in np.random.default_rng(cohort.analysis.seed).permutation(len(long))[:_MOST_SCANS_TO_HALVE]:
+            scan, observed = long[at], ~long[at].missing
+            first, second = np.array_split(scan.volumes()[:, observed], 2)
+            group, later = self._group_for(scan)[np.ix_(observed, observed)], _standardized(second)
+            halves.append((_OwnEvidence(first, self._n_rows(scan) / 2, group), later, later.T @ later))
+        if not halves:
+            return Blend(len(self.correlation), 0.0)
+        typical_rows = float(np.mean([own.n_rows for own, _, _ in halves]))
+
+        def blend_at(point: Floats) -> Blend:
+            return Blend(
+                typical_rows * float(np.exp(np.clip(point[0], -5, 4))), float(special.expit(point[1]))
+            )
+
+        def loss(point: Floats) -> float:
+            terms = []
+            for own, later, pearson in halves:
+                shrunk = own.shrunk(blend_at(point))
+                root = linalg.cholesky(shrunk, lower=True, check_finite=False)
+                misfit = np.square(
+                    linalg.solve_triangular(root, later.T, lower=True, check_finite=False)
+                ).sum()
+                terms.append(
+                    [
+                        np.log(np.diagonal(root)).mean() + misfit / len(root) / 2,
+                        np.mean((shrunk - pearson) ** 2),
+                    ]
+                )
+            log_score, squared_error = np.mean(terms, axis=0)
+            return float(log_score + np.log(squared_error + 1e-12) / 2)
+
+        options = {"initial_simplex": [[0, 0], [1, 0], [0, 2]], "maxfev": 24, "xatol": 0.5, "fatol": 1e-3}
+        return blend_at(optimize.minimize(loss, [0, 0], method="Nelder-Mead", options=options).x)
 
 
-def _series(scan: StandardScan) -> Floats:
-    """The scan's uncensored volumes of its observed regions."""
-    return fft.idct(scan.cosines, axis=0, norm="ortho")[np.ix_(~scan.censored, ~scan.missing)]
-
-
-def _pearson(series: Floats) -> Floats:
+def _standardized(series: Floats) -> Floats:
+    """Columns with mean zero and norm one."""
     centred = series - series.mean(axis=0)
-    return to_correlation(centred.T @ centred)
-
-
-def _fingerprint(scan: StandardScan) -> bytes:
-    """The same for a scan in any units or memory layout."""
-    return hashlib.sha256(
-        np.ascontiguousarray(np.round(scan.cosines[1:3], 3) + 0.0, np.float32).data
-    ).digest()
+    return centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-12)

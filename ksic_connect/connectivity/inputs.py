@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.utils import check_array
 
 from ..core.arrays import Floats, Samples
+from ..core.threads import thread_map
 from ..errors import InputError
 from ..io.atlas import load_atlas, table_for
 from ..io.study import Atlas, Site
@@ -41,10 +42,15 @@ class ScanList:
         return self.series[0].shape[1]
 
     def standardized(self) -> list[StandardScan]:
-        """Each scan standardised. Only a `Site` says which scans are of one subject."""
+        """Each scan standardised. Without a `Site`, each is its own subject, unless it repeats another."""
         if self.site is not None:
-            return [standardize(scan.series, scan.subject, scan.t_r) for scan in self.site.scans]
-        return [standardize(series, str(number)) for number, series in enumerate(self.series)]
+            return list(
+                thread_map(lambda scan: standardize(scan.series, scan.subject, scan.t_r), self.site.scans)
+            )
+        scans = list(thread_map(lambda at: standardize(self.series[at], str(at)), range(len(self.series))))
+        # A bootstrap sample repeats scans, which must not validate each other.
+        subjects: dict[bytes, str] = {}
+        return [replace(scan, subject=subjects.setdefault(scan.fingerprint, scan.subject)) for scan in scans]
 
     def require_regions(self, estimator: Any, regions: tuple[str, ...] | None) -> None:
         """Check that these are the regions that ``estimator`` was fitted to."""
@@ -79,7 +85,7 @@ def read_scans(X: Any) -> ScanList:
     single = not (is_collection and len(X) and np.ndim(next(iter(X))) == 2)
     tables = [X] if single else list(X)
     names = [tuple(str(c).lstrip("#") for c in t.columns) if _has_names(t) else None for t in tables]
-    series = [check_array(table, dtype=np.float64, ensure_all_finite="allow-nan") for table in tables]
+    series = list(map(_as_floats, tables))
     regions = next((ids for ids in names if ids), None)
     for number, (ids, values) in enumerate(zip(names, series, strict=True)):
         if values.shape[1] != series[0].shape[1]:
@@ -94,6 +100,12 @@ def read_scans(X: Any) -> ScanList:
                 )
             series[number] = values[:, pd.Index(ids).get_indexer(list(regions))]
     return ScanList(series, regions, None, single)
+
+
+def _as_floats(table: Any) -> Samples:
+    if type(table) is np.ndarray and table.ndim == 2 and table.size and table.dtype == np.float64:
+        return table
+    return check_array(table, dtype=np.float64, ensure_all_finite="allow-nan")
 
 
 def _has_names(table: Any) -> bool:

@@ -97,7 +97,9 @@ class Training:
             raise NotEstimableError("needs scans of one length")
         if not any(scan.missing.any() for scan in self.scans):
             return np.array([scan.values for scan in self.scans])
-        return np.array([self.evidence.pilot.complete(scan.values, scan.missing)[0] for scan in self.scans])
+        return np.array(
+            [self.evidence.pilot.region.complete(scan.values, scan.missing)[0] for scan in self.scans]
+        )
 
     def _fit_as_in_paper(self, recipe: Recipe) -> SiteModel:
         X = self._stacked()

@@ -34,7 +34,7 @@ def fit_ledoit_wolf(evidence: Evidence) -> SiteModel:
     _require_folds(evidence)
     misfit = _validate(evidence, [fit(fold.training, at)[0] for at, fold in enumerate(evidence.folds)])[1]
     factor, shrinkage = fit(evidence.total.covariance, None)
-    return SiteModel(RegionModel.sparse(factor.scaled(misfit)), evidence.time, {"shrinkage": shrinkage})
+    return SiteModel(RegionModel.sparse(factor.scaled(misfit)), evidence.pilot.time, {"shrinkage": shrinkage})
 
 
 def fit_glasso(evidence: Evidence) -> SiteModel:
@@ -56,7 +56,7 @@ def fit_glasso(evidence: Evidence) -> SiteModel:
         raise NotEstimableError("the solver failed at every penalty")
     penalty = typical * PENALTY_STEP**step * math.sqrt(share)
     factor = glasso_factor(evidence.total.covariance, penalty).scaled(validated(step)[1])
-    return SiteModel(RegionModel.sparse(factor), evidence.time, {"penalty": penalty})
+    return SiteModel(RegionModel.sparse(factor), evidence.pilot.time, {"penalty": penalty})
 
 
 def typical_penalty(n_rows: float) -> float:

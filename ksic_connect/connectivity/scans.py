@@ -1,10 +1,12 @@
 """From a scan as read to its coefficients in the temporal signal subspace."""
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from ..core.arrays import Flags, Floats, Samples
 from ..errors import InputError
@@ -47,6 +49,15 @@ class StandardScan:
     def timing(self) -> tuple[int, float | None]:
         """What scans must share to share a band."""
         return len(self.cosines), self.t_r
+
+    @property
+    def fingerprint(self) -> bytes:
+        """A digest that tells this scan from any other."""
+        return hashlib.sha256(np.ascontiguousarray(self.cosines[:8]).data).digest()
+
+    def volumes(self) -> Samples:
+        """The uncensored volumes, of shape (n_uncensored, n_regions)."""
+        return fft.idct(self.cosines, axis=0, norm="ortho")[~self.censored]
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +106,7 @@ def standardize(series: Samples, subject: str, t_r: float | None = None) -> Stan
             f"Scan {subject} has {np.count_nonzero(~censored)} sample(s) in time and "
             f"{np.count_nonzero(~missing)} regions that vary. It needs at least 2 and 1."
         )
-    values = np.where(missing | censored[:, None], 0.0, series.astype(np.float64))
+    values = np.where(missing | censored[:, None], 0.0, np.ascontiguousarray(series, np.float64))
     if not np.isfinite(values).all():
         volume, region = np.argwhere(~np.isfinite(values))[0]
         raise InputError(

@@ -12,6 +12,7 @@ from ..core.neighbors import most_similar
 from ..core.ordering import maximin_in_similarity
 from ..core.pattern import Pattern
 from ..core.sic import project
+from ..core.threads import thread_map
 from .evidence import Moments
 from .model import RegionModel
 from .prior import Prior
@@ -57,13 +58,14 @@ class Shrinkage:
         """The ridge on each neighbour, of shape (n_neighbors,)."""
         return self.ridge * np.arange(1, self.n_neighbors + 1) / 20
 
-    def blend(self, correlation: Floats) -> Floats:
-        """The weighted mean of a correlation matrix, the kernel and the prior."""
-        blend = correlation / self.total_odds
-        blend += self.kernel_odds / self.total_odds * self.kernel
-        if self.prior is not None:
-            blend += self.prior_odds / self.total_odds * self.prior.correlation
-        return blend
+    def sources(self, correlation: Floats) -> Floats:
+        """Stack a correlation matrix, the kernel and any prior, for `blend`."""
+        return np.array([correlation, self.kernel, *([self.prior.correlation] if self.prior else [])])
+
+    def blend(self, sources: Floats) -> Floats:
+        """The weighted mean of the `sources`."""
+        weights = np.array([1, self.kernel_odds, self.prior_odds]) / self.total_odds
+        return np.tensordot(weights[: len(sources)], sources, 1)
 
     def deviations(self, covariance: Floats) -> Floats:
         """Each region's standard deviation, shrunk toward the common one as far as the kernel weighs."""
@@ -79,12 +81,6 @@ class Shrinkage:
             + self.kernel
         )
 
-    def pattern(self, similarity: Floats, order: Indices | None = None) -> Pattern:
-        """The conditioning sets, by default in maximin order."""
-        return most_similar(
-            maximin_in_similarity(similarity) if order is None else order, self.n_neighbors, similarity
-        )
-
 
 def fit_regions(moments: Moments, shrinkage: Shrinkage) -> tuple[RegionModel, float]:
     """Fit the region model, with unit scale.
@@ -96,22 +92,23 @@ def fit_regions(moments: Moments, shrinkage: Shrinkage) -> tuple[RegionModel, fl
         Its misfit on the data over that of the plain ridge factor, which is the one that `tuning` validates.
     """
     correlation, deviations = to_correlation(moments.gram), shrinkage.deviations(moments.covariance)
-    blend, similarity = shrinkage.blend(correlation), shrinkage.similarity(correlation)
-    forward = shrinkage.pattern(similarity)
-    backward = shrinkage.pattern(similarity, forward.order[::-1])
+    blend, similarity = shrinkage.blend(shrinkage.sources(correlation)), shrinkage.similarity(correlation)
+    order = maximin_in_similarity(similarity)
+
+    def ridge_fit(order: Indices) -> tuple[Pattern, Floats]:
+        pattern = most_similar(order, shrinkage.n_neighbors, similarity)
+        return pattern, RegionModel.sparse(project(blend, pattern, ridge=shrinkage.ridges())).precision()
+
     # An order only sees earlier neighbours. The mean with its reverse sees both sides, and is projected back.
-    precisions = [
-        RegionModel.sparse(project(blend, p, ridge=shrinkage.ridges())).precision()
-        for p in (forward, backward)
-    ]
-    factor = project(linalg.inv((precisions[0] + precisions[1]) / 2, assume_a="pos"), forward)
+    (pattern, forward), (_, backward) = thread_map(ridge_fit, [order, order[::-1]])
+    factor = project(linalg.inv((forward + backward) / 2, assume_a="pos"), pattern)
 
     pearson = moments.pearson()
     if shrinkage.prior is not None:
         pearson = (pearson + shrinkage.prior_odds * shrinkage.prior.pearson) / (1 + shrinkage.prior_odds)
     model = _restore_leading_modes(factor, pearson, moments.count * (1 + shrinkage.prior_odds))
     standardized = moments.covariance / np.outer(deviations, deviations)
-    relative_misfit = np.vdot(model.precision(), standardized) / np.vdot(precisions[0], standardized)
+    relative_misfit = np.vdot(model.precision(), standardized) / np.vdot(forward, standardized)
     return _stretched(model, deviations), float(relative_misfit)
 
 

@@ -9,11 +9,14 @@ from scipy import optimize
 
 from ..core.arrays import Floats, Indices
 from ..core.factor import to_correlation
+from ..core.neighbors import most_similar
+from ..core.ordering import maximin_in_similarity
 from ..core.selection import CANDIDATES, ValidationCurve
 from ..core.sic import validation_terms
 from ..core.threads import thread_map
-from .evidence import Evidence, Fold, Moments, typical_kernel_odds
+from .evidence import Evidence, Fold, Moments
 from .model import RegionModel, SiteModel
+from .pilot import typical_kernel_odds
 from .prior import Prior, combine_priors
 from .shrunk import Shrinkage, fit_regions
 
@@ -67,23 +70,27 @@ def fit_shrunk(evidence: Evidence, tuning: Tuning) -> SiteModel:
         "kernel_weight": shrinkage.kernel_odds / shrinkage.total_odds,
         "prior_weight": shrinkage.prior_odds / shrinkage.total_odds,
         "n_modes": len(region.strengths),
-        "converged": evidence.converged,
+        "converged": evidence.pilot.converged,
     }
-    return SiteModel(region, evidence.time, settings, tuning.curve, evidence.changes)
+    return SiteModel(region, evidence.pilot.time, settings, tuning.curve, evidence.pilot.changes)
 
 
 def tune(evidence: Evidence, seed: int, priors: Sequence[Prior] = ()) -> Tuning:
     """Choose the weights that predict the validation folds best, and carry them over to all the data."""
     prior = combine_priors(priors, to_correlation(evidence.total.gram))
     share = float(np.mean([fold.share for fold in evidence.folds])) if evidence.folds else 1.0
-    odds = typical_kernel_odds(share * evidence.total.count, len(evidence.kernel))
-    start = Shrinkage(evidence.kernel, None, odds, ridge=0.7)
+    odds = typical_kernel_odds(share * evidence.total.count, len(evidence.pilot.kernel))
+    start = Shrinkage(evidence.pilot.kernel, None, odds, ridge=0.7)
     if prior is not None:
-        start = Shrinkage(evidence.kernel, prior, odds, ridge=0.1, prior_odds=8 * odds)
+        start = Shrinkage(evidence.pilot.kernel, prior, odds, ridge=0.1, prior_odds=8 * odds)
     if not evidence.folds:
         return Tuning(start, 1.0, None)
-    rng = np.random.default_rng(seed)
-    judges = [_Judge(fold, start, rng) for fold in evidence.folds]
+    offsets = np.random.default_rng(seed).random(len(evidence.folds))
+    judges = list(
+        thread_map(
+            lambda pair: _Judge(pair[0], start, pair[1]), list(zip(evidence.folds, offsets, strict=True))
+        )
+    )
     best = _search(judges, start)
 
     sizes = np.unique(np.minimum([*CANDIDATES, best.n_neighbors], best.n_neighbors))
@@ -95,19 +102,21 @@ def tune(evidence: Evidence, seed: int, priors: Sequence[Prior] = ()) -> Tuning:
 class _Judge:
     """Scores weights on one fold, with conditioning sets from its training part alone."""
 
-    def __init__(self, fold: Fold, start: Shrinkage, rng: np.random.Generator) -> None:
+    def __init__(self, fold: Fold, start: Shrinkage, offset: float) -> None:
         self.weight, deviations = 1 - fold.share, start.deviations(fold.training)
-        self._correlation = to_correlation(fold.training)
+        correlation = to_correlation(fold.training)
+        self._sources = start.sources(correlation)
         self._validation = fold.validation / np.outer(deviations, deviations)
         self._log_variance = 2 * np.log(deviations).mean()
-        self._pattern = start.pattern(start.similarity(self._correlation))
+        similarity = start.similarity(correlation)
+        self._pattern = most_similar(maximin_in_similarity(similarity), start.n_neighbors, similarity)
         # Evenly spaced in the order, because early columns have few neighbours.
         step = math.ceil(len(deviations) / _COLUMNS_PER_FOLD)
-        self._columns = self._pattern.order[rng.integers(step) :: step]
+        self._columns = self._pattern.order[int(offset * step) :: step]
 
     def terms(self, shrinkage: Shrinkage, sizes: Indices) -> Floats:
         log_variance, misfit = validation_terms(
-            shrinkage.blend(self._correlation),
+            shrinkage.blend(self._sources),
             self._validation,
             self._pattern.truncated(sizes.max()),
             sizes,

@@ -90,3 +90,11 @@ def test_a_saved_model_is_the_same_model(lender, tmp_path):
         assert copy.log_score(test) == pytest.approx(lender.log_score(test))
     from_disk = KSICCovariance(prior=tmp_path / "model.npz").fit(test)
     assert_allclose(from_disk.correlation_, KSICCovariance(prior=lender).fit(test).correlation_)
+
+
+def test_repeated_scans_do_not_validate_each_other():
+    scans, test = simulate(3), simulate(6, seed=2)
+    repeated = KSICCovariance(centroids()).fit(scans * 3)
+    assert repeated.log_score(test) == pytest.approx(
+        KSICCovariance(centroids()).fit(scans).log_score(test), abs=0.02
+    )
