@@ -113,10 +113,10 @@ def verdicts(cells: pd.DataFrame, sites: Sequence[SiteResult]) -> list[str]:
 def _where(shortfall: pd.DataFrame, n_sites: int) -> str:
     places = []
     for rival, rows in shortfall.groupby("rival", sort=False):
-        sizes = f"n = {', '.join(map(str, sorted(set(rows['n_train']))))}"
-        at = sizes if n_sites == 1 else f"{rows['site'].nunique()} of {n_sites} sites ({sizes})"
-        places.append(f"{rival} at {at}")
-    return "; nor ".join(places)
+        sizes = f"{listed(sorted(set(rows['n_train'])))} training subjects"
+        at = f"with {sizes}" if n_sites == 1 else f"at {rows['site'].nunique()} of {n_sites} sites ({sizes})"
+        places.append(f"{rival} {at}")
+    return ", nor ".join(places)
 
 
 def shortfall_table(cells: pd.DataFrame, sites: Sequence[SiteResult]) -> Table:

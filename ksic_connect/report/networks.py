@@ -59,7 +59,7 @@ def network_blocks(networks: Networks, unit: str, resampled: str) -> list[Block]
         blocks = brain_maps("networks", "Network maps", caption, networks, draw)
     blocks.insert(0, _cluster_table(networks, unit, resampled))
     if len(networks.clusters) > 1:
-        side = min(2.2 + 0.16 * len(networks.clusters), 4.9)
+        side = min(2.2 + 0.16 * len(networks.clusters), 4.8)
         picture = Picture(
             "network_correlation",
             "Correlation within and between clusters",

@@ -212,7 +212,9 @@ def _table(columns: dict[str, list[Cell]]) -> Any:
         paragraph = ParagraphStyle("column", _CELL, alignment=2 if right else 0)
         laid_out.append([_cell(cell, width, paragraph) for cell in (Cell(header, strong=True), *cells)])
     rows = [list(row) for row in zip(*laid_out, strict=True)]
-    return platypus.LongTable(rows, widths, style=style, repeatRows=1, hAlign="LEFT", spaceAfter=10)
+    return platypus.LongTable(
+        rows, widths, style=style, repeatRows=1, splitInRow=1, hAlign="LEFT", spaceAfter=10
+    )
 
 
 def _cell(cell: Cell, width: float, style: ParagraphStyle) -> Any:

@@ -211,8 +211,9 @@ def _prediction(result: SiteResult) -> list[Block]:
         "log_scores",
         "Log-score against training size",
         comparison.difference_caption(cells, reference),
-        (5.9, 3.1),
+        (6.2, 3.1),
         on_axes(draw_scores, cells, reference),
+        (0.8, 0.38, 1.9, 0.06),
     )
     sizes = cells.index.unique("n_train")
     return [

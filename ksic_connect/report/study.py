@@ -86,7 +86,7 @@ def _warnings(study: StudyResult) -> list[str]:
     """The study's warnings, and each site's once, with the sites that it concerns."""
     concerned: dict[str, list[str]] = {}
     for name, reason in study.without_result.items():
-        concerned.setdefault(f"No result: {reason.rstrip('.')}.", []).append(name)
+        concerned.setdefault(f"No result ({reason.rstrip('.')}).", []).append(name)
     for site in study.sites:
         for warning in site.warnings:
             concerned.setdefault(warning, []).append(site.name)
@@ -162,8 +162,8 @@ def _prediction(study: StudyResult) -> list[Block]:
         "Ranking of the methods",
         "Left: methods are ranked on each split and training size, and one that could not run comes last. "
         f"Right: the difference from {reference} on the same splits; an open circle marks a method that ran "
-        "on only some, which flatters it and leaves no interval. Grey dots are sites, circles their mean, "
-        "and bars 95% t intervals over sites (none for one site)."
+        "on only some, which may flatter it, and has no interval. Grey dots are sites, circles their "
+        "mean, and bars 95% t intervals over sites (none for one site)."
         + comparison.scale_note(ranked_differences(cells, reference)),
         (FULL_WIDTH, 0.9 + 0.24 * max(cells.shape[1], 3)),
         partial(draw_ranking, cells=cells, reference=reference),
@@ -222,16 +222,16 @@ def _ranking_table(cells: pd.DataFrame, reference: str) -> Table:
 def _similarity(study: StudyResult) -> list[Block]:
     if study.similarity is None:
         return []
-    side = min(1.6 + 0.17 * len(study.similarity), 4.6)
+    side = min(1.6 + 0.17 * len(study.similarity), 4.4)
     names = 0.2 + 0.075 * min(max(map(len, study.similarity.index)), LONGEST_SITE_NAME)
     picture = Picture(
         "similarity",
         "Similarity between sites",
         "The Pearson correlation between two sites' correlation matrices, over the pairs of regions that "
         "both have. A site with few subjects has a noisier matrix, and is less alike for that alone.",
-        (names + side + 0.7, 0.8 * names + side + 0.2),
+        (names + side + 0.85, 0.8 * names + side + 0.2),
         on_axes(draw_similarity, study.similarity),
-        (names, 0.8 * names, 0.7, 0.2),
+        (names, 0.8 * names, 0.85, 0.2),
     )
     return [Pictures([picture])]
 

@@ -28,8 +28,10 @@ def test_the_site_summary_says_where_ksic_loses(site):
     assert (
         "ksic-shrunk is 0.020 nats per value worse than ksic-cor (better in 0 of 2" in summary["Prediction"]
     )
-    assert "is not always the best: it does not beat ksic-cor at n = 3." in summary["Prediction"]
-    assert "ksic-cor does not beat naive-vecchia at n = 2." in summary["Prediction"]
+    assert (
+        "is not always the best: it does not beat ksic-cor with 3 training subjects." in summary["Prediction"]
+    )
+    assert "ksic-cor does not beat naive-vecchia with 2 training subjects." in summary["Prediction"]
 
 
 def test_the_site_summary_says_when_its_method_was_not_compared(site):
@@ -46,14 +48,14 @@ def test_statuses_are_shown_when_nothing_could_run(site):
 def test_the_study_repeats_every_warning_once(study):
     special = replace(study.sites[1], warnings=[*study.sites[1].warnings, "Only here."])
     warnings = study_document(replace(study, sites=[study.sites[0], special, *study.sites[2:]])).warnings
-    assert {"$a_b$: Only here.", "Broken: No result: no scan is usable.", "A <note>."} <= set(warnings)
+    assert {"$a_b$: Only here.", "Broken: No result (no scan is usable).", "A <note>."} <= set(warnings)
     assert [text for text in warnings if "No scan covers 1 region" in text] == [
         f"All sites with a model: {study.sites[0].warnings[0]}"
     ]
 
 
 def test_a_study_without_any_result_has_a_report(tmp_path):
-    scans = pd.DataFrame([["A", "1", "x/1.1D", None, None, False, "empty file"]], columns=SCAN_COLUMNS)
+    scans = pd.DataFrame([["A", "1", "x/1.1D", None, None, False, "empty file " * 900]], columns=SCAN_COLUMNS)
     study = StudyResult(
         [], {"A": "no usable scan"}, pd.DataFrame(columns=SCORE_COLUMNS), scans, None, None, []
     )

@@ -109,11 +109,11 @@ def _draw_bands(ax: Axes, networks: Networks, edges: np.ndarray) -> None:
         for line in ([(-inner, centre), (-outer, place)], [(centre, 1 + inner), (place, 1 + outer)])
     ]
     ax.add_collection(LineCollection(leaders, colors=GREY, linewidths=0.5))
-    size = _label_size(len(centres))
+    size, turn = _label_size(len(centres)), 90 * (len(centres) > 22)
     for place, number, label in zip(
         places, networks.clusters["cluster"], cluster_labels(networks), strict=True
     ):
         ax.text(-1.1 * outer, place, literal(label), size=size, ha="right", va="center_baseline")
-        ax.text(place, 1 + 1.1 * outer, str(number), size=size, ha="center", va="top")
+        ax.text(place, 1 + 1.1 * outer, str(number), size=size, rotation=turn, ha="center", va="top")
     ax.set(xlim=(-outer, 1), ylim=(1 + outer, 0))
     ax.set_axis_off()

@@ -16,6 +16,7 @@ STYLE: dict[str, Any] = {
     "font.size": 7.5,
     "text.hinting": "none",
     "axes.titlesize": 8,
+    "axes.titlepad": 2,
     "axes.linewidth": 0.6,
     "axes.formatter.useoffset": False,
     "lines.linewidth": 1.1,
@@ -41,11 +42,12 @@ def render_pictures(document: Document) -> dict[str, Image.Image]:
 def make_figure(picture: Picture, simulated: bool) -> Figure:
     """Draw one picture in the current style."""
     width, height = picture.size
-    figure = Figure(picture.size, DPI, layout=None if picture.margins else "constrained")
+    figure, stamp = Figure(picture.size, DPI), _STAMP_HEIGHT * simulated
     if picture.margins:
         left, bottom, right, top = picture.margins
-        top += _STAMP_HEIGHT * simulated
-        figure.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height)
+        figure.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - (top + stamp) / height)
+    else:
+        figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - stamp / height), hspace=0.07)
     picture.draw(figure)
     if simulated:
         corner = {"x": 0.01, "y": 1 - 0.03 / height, "ha": "left"}
