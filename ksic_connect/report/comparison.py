@@ -159,7 +159,7 @@ def score_table(cells: pd.DataFrame) -> Table:
         ]
     ran = cells.notna().groupby("n_train").mean().stack()
     caption = (
-        "Means over trials in nats per value, for n training subjects; the lowest is in bold."
+        "Means over trials in nats per value, for n training subjects. The best is bold."
         + " A dash marks a method that could not run." * bool((ran == 0).any())
         + " A fraction marks one that ran in only some trials; its mean is not comparable with the others."
         * bool(ran.between(0, 1, "neither").any())

@@ -39,5 +39,5 @@ def _environment() -> jinja2.Environment:
 def _data_url(image: Image.Image, inches: float) -> str:
     width, buffer = round(inches * _PIXELS_PER_INCH), io.BytesIO()
     smaller = image.resize((width, round(width * image.height / image.width)), Image.Resampling.HAMMING)
-    smaller.save(buffer, "jpeg", quality=85, subsampling=0, optimize=True)
+    smaller.save(buffer, "jpeg", quality=85, subsampling=0)
     return f"data:image/jpeg;base64,{base64.b64encode(buffer.getvalue()).decode()}"

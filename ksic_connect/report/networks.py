@@ -44,8 +44,14 @@ def network_summary(networks: Networks, unit: str, resampled: str) -> str:
     return f"{text}; distrust {'all' if len(unstable) == len(clusters) else which} (below {MAJORITY})."
 
 
+def mixed_note(networks: Networks, unit: str) -> str:
+    """A sentence for the caption of a figure that labels clusters as mixed."""
+    mixed = bool((networks.clusters["overlap"] < MAJORITY).any())
+    return f" A mixed cluster has under half of its {unit}s in the network it is named after." * mixed
+
+
 def network_blocks(networks: Networks, unit: str, resampled: str) -> list[Block]:
-    """The table of clusters, their brain maps and their mean correlations."""
+    """The clusters' mean correlations, their brain maps and their table."""
     blocks: list[Block] = [Text(f"There are no brain maps, because the {unit}s have no coordinates.")]
     if brain.is_located(networks):
         unplaced = int(pd.isna(coordinates(networks.regions)).any(axis=1).sum())
@@ -57,19 +63,19 @@ def network_blocks(networks: Networks, unit: str, resampled: str) -> list[Block]
         )
         draw = partial(brain.draw_networks, networks=networks, voxels=unit == "voxel")
         blocks = brain_maps("networks", "Network maps", caption, networks, draw)
-    blocks.insert(0, _cluster_table(networks, unit, resampled))
     if len(networks.clusters) > 1:
         side = min(2.2 + 0.16 * len(networks.clusters), 4.8)
         picture = Picture(
             "network_correlation",
             "Correlation within and between clusters",
-            f"The mean over all pairs of distinct {unit}s. The diagonal is the mean within a cluster.",
+            f"The mean over all pairs of distinct {unit}s. The diagonal is the mean within a cluster."
+            + mixed_note(networks, unit),
             (side + 2.2, side),
             on_axes(matrices.draw_cluster_matrix, networks),
             matrices.MARGINS,
         )
-        blocks.append(Pictures([picture]))
-    return blocks
+        blocks.insert(0, Pictures([picture]))
+    return [*blocks, _cluster_table(networks, unit, resampled)]
 
 
 def brain_maps(

@@ -14,7 +14,6 @@ from reportlab import platypus, rl_config
 from reportlab.lib.pagesizes import A4
 from reportlab.lib.styles import ParagraphStyle
 from reportlab.lib.units import inch
-from reportlab.lib.utils import ImageReader
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.pdfgen.canvas import Canvas
@@ -116,18 +115,24 @@ class _Heading(platypus.Paragraph):
 
 
 class _Bitmap(platypus.Flowable):
-    """A figure at its size in inches."""
+    """A figure at its size. It hands reportlab a named JPEG, which is embedded without being decoded."""
 
-    def __init__(self, image: Image.Image, size: tuple[float, float]) -> None:
+    def __init__(self, picture: Picture, image: Image.Image) -> None:
         super().__init__()
-        self.image, self.width, self.height, self.hAlign = image, size[0] * inch, size[1] * inch, "CENTER"
+        self.name, self.image, self.hAlign = picture.name, image, "CENTER"
+        self.width, self.height = (inches * inch for inches in picture.size)
 
-    def draw(self) -> None:
-        # reportlab embeds a JPEG as it is, and compresses anything else slowly.
+    def __str__(self) -> str:
+        return self.name
+
+    def jpeg_fh(self) -> io.BytesIO:
         buffer = io.BytesIO()
         self.image.save(buffer, "jpeg", quality=88, subsampling=0)
         buffer.seek(0)
-        self.canv.drawImage(ImageReader(buffer), 0, 0, self.width, self.height)
+        return buffer
+
+    def draw(self) -> None:
+        self.canv.drawImage(self, 0, 0, self.width, self.height)
 
 
 def _markup(text: str, lead: str = "") -> str:
@@ -175,7 +180,7 @@ def _flowables(block: Block, images: dict[str, Image.Image], numbers: dict[str, 
 def _figures(pictures: Sequence[Picture], images: dict[str, Image.Image], numbers: dict[str, int]) -> Any:
     cells = [
         [
-            _Bitmap(images[picture.name], picture.size),
+            _Bitmap(picture, images[picture.name]),
             platypus.Spacer(0, 3),
             platypus.Paragraph(
                 _markup(picture.caption, f"Figure {numbers[picture.name]}. {picture.title}."), _SMALL

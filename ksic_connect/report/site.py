@@ -24,7 +24,7 @@ from .explorer import explorer
 from .figures import brain, checks, matrices, profiles
 from .figures.comparison import draw_scores
 from .methods import methods_blocks
-from .networks import brain_maps, cluster_cells, network_blocks, network_summary, region_table
+from .networks import brain_maps, cluster_cells, mixed_note, network_blocks, network_summary, region_table
 from .scans import left_out_table, scan_summary, used_table
 from .words import count, listed, numbers, region_labels, span, subtitle, unit, used_scans
 
@@ -125,7 +125,8 @@ def _connectivity(result: SiteResult) -> list[Block]:
             "correlation",
             "Correlation",
             result.correlation,
-            f"The model's estimate, with regions sorted by cluster. Grey marks the diagonal{absent}.",
+            f"The model's estimate, with regions sorted by cluster. Grey marks the diagonal{absent}."
+            + mixed_note(result.networks, "region"),
         ),
         picture(
             "partial_correlation",

@@ -20,7 +20,7 @@ _MOST_UNSMOOTHED = 1000
 _BAND = 0.022
 LONGEST_SITE_NAME = 20
 # Room for the longest cluster label and for the colour bar.
-MARGINS = (1.6, 0.2, 0.86, 0.06)
+MARGINS = (1.6, 0.2, 0.92, 0.06)
 
 
 def matrix_order(result: SiteResult) -> np.ndarray:

@@ -107,7 +107,10 @@ def _draw_pairs(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
     if len(x) <= _MOST_POINTS:
         ax.scatter(x, y, 7, BLUE, alpha=0.7, linewidths=0)
         return
-    cells = ax.hexbin(x, y, gridsize=70, mincnt=1, norm=LogNorm(), cmap=_DENSITY, linewidths=0.1)
+    counts, x_edges, y_edges = np.histogram2d(x, y, 80)
+    cells = ax.pcolormesh(x_edges, y_edges, counts.T, norm=LogNorm(1, max(counts.max(), 10)), cmap=_DENSITY)
+    cells.set_rasterized(True)
+    ax.use_sticky_edges = False
     bar = ax.figure.colorbar(cells, cax=ax.inset_axes((1.03, 0.2, 0.03, 0.6)), format="%g")
     bar.ax.set_title("Pairs", size="medium", loc="left", y=1)
     bar.minorticks_off()

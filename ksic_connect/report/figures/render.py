@@ -35,7 +35,7 @@ def render_pictures(document: Document) -> dict[str, Image.Image]:
     with style.context(["default", STYLE]):
         for picture in document.pictures():
             pixels, size = FigureCanvasAgg(make_figure(picture, document.simulated)).print_to_buffer()
-            images[picture.name] = Image.frombuffer("RGBA", size, pixels).convert("RGB")
+            images[picture.name] = Image.frombytes("RGB", size, pixels, "raw", "RGBX")
     return images
 
 

@@ -64,7 +64,7 @@ def region_colors(networks: Networks) -> np.ndarray:
 def color_limit(values: np.ndarray, quantile: float = 1.0) -> float:
     """A round number just above this quantile of the magnitudes."""
     sizes = np.abs(values[np.isfinite(values)])
-    largest = max(float(np.quantile(sizes, quantile)), 1e-3) if sizes.size else 1.0
+    largest = max(float(np.quantile(sizes, quantile)), 0.02) if sizes.size else 1.0
     step = 10 ** math.floor(math.log10(largest))
     return min(math.ceil(largest / step) * step, 1.0)
 
