@@ -96,7 +96,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--coords", type=Path, help=".npy of shape (locations, d); distances are Euclidean")
     parser.add_argument("--sizes", type=int, nargs="+", default=[1, 8], help="the numbers of training years")
     options = parser.parse_args(argv)
-    size = (8, (5, 4), 6, 4) if options.quick else (64, (70, 40), 24, 30)
+    size = (8, (5, 4), 6, 4) if options.quick else (16, (70, 40), 24, 30)
     years, places = read(options) if options.array or options.coords else simulate(*size, options.seed)
     pool, test = np.split(years, [round(TRAINING_SHARE * len(years))])
     years -= pool.mean(axis=0, dtype=np.float64)
@@ -104,12 +104,13 @@ def main(argv: Sequence[str] | None = None) -> None:
     for n in sorted({min(max(n, 1), len(pool)) for n in options.sizes}):
         for model, row in fits(pool[order[:n]], test, places):
             rows.append(row)
+            print("n = {n}, {method}: {log_score:.4g} in {seconds:.0f} s, {status}".format(**row), flush=True)
             ksic = model if row["method"] == "KSIC" else ksic
     table = pd.DataFrame(rows)
 
     figure, axes = common.panels(1, 3)
     common.plot_medians(axes[0, 0], table, "n", "log_score", "Held-out years")
-    common.cut_off_worst(axes[0, 0])
+    axes[0, 0].set_yscale("symlog")
     for mode, name in enumerate(["hours", "days"] if ksic else [], 1):
         figure.colorbar(axes[0, mode].imshow(ksic.correlation(mode), vmin=-1, vmax=1, cmap="RdBu_r"))
         axes[0, mode].set_title(f"KSIC correlation of {name}, n = {n}", fontsize="medium")
