@@ -37,7 +37,7 @@ def network_summary(networks: Networks, unit: str, resampled: str) -> str:
     if clusters["stability"].isna().all():
         return f"{text} Their stability is unknown: that takes three {resampled}."
     text += f" Stability over resampled {resampled} is {span(clusters['stability'].dropna(), '.2f')}"
-    unstable = clusters["cluster"][clusters["stability"] < MAJORITY]
+    unstable = clusters["cluster"][clusters["stability"].round(2) < MAJORITY]
     if not len(unstable):
         return f"{text}."
     which = f"cluster{'s' * (len(unstable) > 1)} {listed(unstable)}"

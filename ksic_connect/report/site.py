@@ -304,13 +304,16 @@ def _checks(result: SiteResult) -> list[Block]:
                 result,
             )
         )
-    if len(result.convergence):
+    verdict = "converged" if result.settings["converged"] else "did not converge"
+    if len(result.convergence) > 1:
         what = "the pilot model that completes missing regions" if shrunk else f"the {noun} factor"
-        verdict = "converged" if result.settings["converged"] else "did not converge"
         caption = f"The change in {what} from one sweep to the next. The fit {verdict}."
         pictures.append(small_picture("convergence", "Convergence", caption, checks.draw_convergence, result))
     else:
-        notes.append("The fit needed no iteration." if shrunk else "There is no record of its convergence.")
+        sweeps = "".join(f" in {count(last, 'sweep')}" for last in result.convergence["sweep"])
+        notes.append(
+            "The fit needed no iteration." if shrunk and not sweeps else f"The fit {verdict}{sweeps}."
+        )
     if scans["n_missing_regions"].any():
         caption = f"{noun.capitalize()}s without signal in a scan, as outside its field of view."
         pictures.append(

@@ -75,6 +75,7 @@ def make_site(model, score_table):
             networks=replace(result.networks, regions=regions),
             scans=pd.concat([used, pd.DataFrame([left_out])], ignore_index=True),
             scores=score_table(cells),
+            convergence=pd.DataFrame({"sweep": [2, 3], "change": [0.1, 0.001]}),
         )
 
     return build

@@ -83,6 +83,7 @@ def draw_scan_scores(ax: Axes, result: SiteResult) -> None:
     if not has_motion(result):
         x, x_label = np.arange(len(scans)) + 1, "Scans, from best to worst predicted"
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.locator_params("x", nbins=6)
     reduced = scans["weight"].to_numpy() < 1
     ax.plot(x[~reduced], scans["log_score"][~reduced], "o", color=BLUE, alpha=0.8, label="Full weight")
     if reduced.any():
