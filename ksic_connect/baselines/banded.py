@@ -99,7 +99,7 @@ def nearest_banded_product(X: Floats, bandwidths: Sequence[int]) -> list[Floats]
 
     For two modes this is the power method on the rearranged covariance, which is never formed.
     """
-    matrices = [np.eye(size) for size in X.shape[1:]]
+    matrices: list[Floats] = [np.eye(size) for size in X.shape[1:]]
     for _ in range(_MOST_SWEEPS):
         previous = matrices[-1]
         for mode, bandwidth in enumerate(bandwidths):
@@ -135,7 +135,7 @@ def _choose(
 ) -> list[tuple[int, float]]:
     """Alternate over the modes, taking at each update the bandwidth and floor that validate best."""
     X = np.asarray(training[:], np.float64)
-    matrices = [np.eye(size) for size in X.shape[1:]]
+    matrices: list[Floats] = [np.eye(size) for size in X.shape[1:]]
     factors: list[ModeFactor | None] = [None] * len(matrices)
     choices = [(0, 0.0)] * len(matrices)
     for mode in [*range(len(matrices))] * 2:

@@ -98,7 +98,7 @@ def check_coords(kernel: Any, coords: Any) -> list[Floats]:
         raise InputError(f"Expected an instance of a Kernel, such as CressieHuang(); got {kernel!r}.")
     if not isinstance(coords, list | tuple) or not coords:
         raise InputError("`coords` must be a list with one array of shape (p_k,) or (p_k, d) for each mode.")
-    arrays = [np.asarray(points, np.float64) for points in coords]
+    arrays: list[Floats] = [np.asarray(points, np.float64) for points in coords]
     for mode, points in enumerate(arrays):
         if points.ndim not in (1, 2) or points.size == 0 or not np.isfinite(points).all():
             raise InputError(

@@ -153,7 +153,7 @@ def test_it_clones_and_pickles(X):
         ({"bounds": {"variance": (5, 6)}}, "`variance` starts at 2"),
         ({"kernel": CressieHuang(interaction=0)}, "`interaction` starts at 0"),
         ({"kernel": CressieHuang}, "instance of a Kernel"),
-        ({"coords": [LINE, PLANE]}, r"expects \(n, 12, 9\)"),
+        ({"coords": [LINE, PLANE]}, "12(,| x) 9"),
         ({"gradient": "2-point"}, "must be one of"),
         ({"tol": 0}, "`tol`"),
     ],

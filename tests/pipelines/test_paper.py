@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines.paper import climate, cost, coverage, nonparametric, parametric, projection, single
+from pipelines.paper import abide, climate, cost, coverage, nonparametric, parametric, projection, single
 
 
 def run(experiment, out, *options):
@@ -70,3 +70,10 @@ def test_climate_refuses_an_array_of_another_shape(tmp_path):
 def test_hours_run_on_across_days():
     hours, days = np.indices((24, 3))
     assert climate.in_hours((24 * days + hours)[None, None]).ravel().tolist() == list(range(72))
+
+
+def test_abide(tmp_path, real_data):
+    options = ["--site", "SDSU", "--trials", 1, "--jobs", 1, "--no-report"]
+    table = run(abide, tmp_path, real_data / "abide-cc200-noglobal", *options)
+    scores = table.pivot(index="n_train", columns="method", values="log_score")
+    assert (scores["ksic-cor"] < scores["naive-vecchia"]).all()
