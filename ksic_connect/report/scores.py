@@ -88,6 +88,12 @@ def mean_differences(cells: pd.DataFrame, reference: str) -> pd.DataFrame:
     return table
 
 
+def first_ranked(cells: pd.DataFrame) -> list[str]:
+    """The method with the best mean rank, and any that tie with it."""
+    ranks = ranking(cells)["mean"]
+    return ranks.index[np.isclose(ranks, ranks.min())].tolist()
+
+
 def ranking(cells: pd.DataFrame) -> pd.DataFrame:
     """`over_sites` of the ranks, the best method first."""
     return over_sites(site_ranks(cells)).clip(1, cells.shape[1]).sort_values("mean", kind="stable")

@@ -63,8 +63,8 @@ def _summary(study: StudyResult) -> list[tuple[str, str]]:
         summary.append(("Prediction", _prediction_summary(study)))
     if study.similarity is not None and len(pairs := _site_pairs(study.similarity)):
         text = f"The sites' correlation matrices correlate at {span(pairs, '.2f')}."
-        if len(study.sites) > 2:
-            others = study.similarity.mask(np.eye(len(study.sites), dtype=bool)).mean()
+        others = study.similarity.mask(np.eye(len(study.sites), dtype=bool)).mean()
+        if others.round(2).nunique() > 1:
             text += f" {others.idxmin()} is least like the others (mean {others.min():.2f})."
         summary.append(("Similarity", text))
     if study.consensus is not None:
@@ -108,21 +108,26 @@ def _prediction_summary(study: StudyResult) -> str:
             "None of the compared methods could run." if len(study.scores) else "Methods were not compared."
         )
     cells = scores.by_cell(study.scores)
-    ranking = scores.ranking(cells)
-    best, text = ranking.index[0], ""
-    if len(ranking) > 1:
-        second = ranking.index[1]
-        gap = scores.mean_differences(cells, best).loc[second]
-        text = f"{best} ranks first at predicting new subjects (mean rank {ranking['mean'].iloc[0]:.1f})."
-        if pd.notna(gap["mean"]):
-            text += f" The log-score of the second, {second}, differs by {gap['mean']:+.3f} nats per value ("
-            if pd.notna(gap["low"]):
-                text += f"95% interval over sites {gap['low']:+.3f} to {gap['high']:+.3f}; "
-            text += "positive is worse)."
-        if gap["low"] <= 0:
-            text += " These sites do not tell the two apart."
-    verdicts = comparison.verdicts(cells, _compared(study))
-    return " ".join([text, *verdicts]).strip() or f"Only {best} was scored."
+    return " ".join([_leader(cells), *comparison.verdicts(cells, _compared(study))])
+
+
+def _leader(cells: pd.DataFrame) -> str:
+    """The method ranked first, and its lead over the second."""
+    ranking, first = scores.ranking(cells), scores.first_ranked(cells)
+    if cells.notna().any().sum() == 1:
+        return f"Only {first[0]} has log-scores."
+    place = f"first at predicting new subjects (mean rank {ranking['mean'].iloc[0]:.1f})."
+    if len(first) > 1:
+        return f"{listed(first)} rank joint {place}"
+    text, second = f"{first[0]} ranks {place}", ranking.index[1]
+    mean, low, high = scores.mean_differences(cells, first[0]).loc[second]
+    if pd.notna(mean):
+        interval = f" (95% interval over sites {low:+.3f} to {high:+.3f})" if pd.notna(low) else ""
+        text += (
+            f" The log-score of the second, {second}, is {abs(mean):.3f} nats per value "
+            f"{'worse' if mean >= 0 else 'better'}{interval}."
+        )
+    return text + " These sites do not tell the two apart." * bool(low <= 0 <= high)
 
 
 def _site_table(sites: Sequence[SiteResult]) -> Table:
@@ -140,7 +145,7 @@ def _site_table(sites: Sequence[SiteResult]) -> Table:
             ),
             "Volumes": [span(scans["n_volumes"]) for scans in used],
             "Best ranked": [
-                scores.ranking(scores.by_cell(site.scores)).index[0]
+                listed(scores.first_ranked(scores.by_cell(site.scores)))
                 if scores.has_numbers(site.scores)
                 else ""
                 for site in sites
@@ -211,7 +216,7 @@ def _ranking_table(cells: pd.DataFrame, reference: str) -> Table:
             "95% interval of difference": intervals(gaps, "+.3f"),
             f"Sites where better than {reference}": [
                 f"{(by_site[method] < -scores.TIE).sum()} of {by_site[method].count()}"
-                * (method != reference)
+                * (method != reference and bool(by_site[method].count()))
                 for method in ranks.index
             ],
             "Fits with a number": [f"{cells[method].count()} of {len(cells)}" for method in ranks.index],

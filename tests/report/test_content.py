@@ -54,6 +54,21 @@ def test_the_study_repeats_every_warning_once(study):
     ]
 
 
+def test_the_study_summary_names_no_winner_of_a_tie(study, score_table):
+    def summary(*gaps):
+        cells = {
+            (s.name, 5, 0): {"ksic-shrunk": 1, "mle": 1 + g} for s, g in zip(study.sites, gaps, strict=False)
+        }
+        compared = replace(study, sites=study.sites[: len(gaps)], scores=score_table(cells), similarity=None)
+        return dict(study_document(compared).summary)["Prediction"]
+
+    assert "mle and ksic-shrunk rank joint first" in summary(0.1, -0.1)
+    assert "do not tell the two apart" in summary(0.1, 0.1, -0.1)
+    assert "mle, is 0.110 nats per value worse (95% interval over sites +0.085 to +0.135)" in summary(
+        0.1, 0.11, 0.12
+    )
+
+
 def test_a_study_without_any_result_has_a_report(tmp_path):
     scans = pd.DataFrame([["A", "1", "x/1.1D", None, None, False, "empty file " * 900]], columns=SCAN_COLUMNS)
     study = StudyResult(

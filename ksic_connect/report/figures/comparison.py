@@ -108,7 +108,7 @@ def _scale_differences(ax: Axes, axis: Axis, values: np.ndarray) -> None:
     if is_compressed(values):
         getattr(ax, f"set_{name}scale")("symlog", linthresh=LINEAR_RANGE, linscale=0.7)
         decades = LINEAR_RANGE * 10.0 ** np.arange(math.ceil(math.log10(max(-low, high) / LINEAR_RANGE)) + 1)
-        ticks = np.outer(decades, [1, 3]).ravel() if len(decades) <= 4 and name == "y" else decades
+        ticks = np.outer(decades, [1, 3]).ravel() if len(decades) <= (4 if name == "y" else 2) else decades
         ticks = ticks[:: math.ceil(len(ticks) / 8)]
         axis.set_ticks([*-ticks[::-1], 0, *ticks])
         axis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "\N{MINUS SIGN}"))
