@@ -1,23 +1,18 @@
 """Marginal covariances that take the other modes for independent replicates."""
 
-import contextlib
-import math
 from collections.abc import Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Any, Self
 
 from ..core.arrays import Samples
 from ..core.design import ModeDesign, mode_designs, per_mode
-from ..core.empirical import AUTO_NUGGET, NEARLY_SINGULAR, SampleTarget, split_samples
-from ..core.estimator import candidate_sizes
+from ..core.empirical import SampleTarget, split_samples, with_nugget
+from ..core.estimator import candidate_sizes, check_nugget
 from ..core.model import KroneckerModel, as_generator, check_samples
 from ..core.pseudo import needed_pairs, pseudo_covariance
 from ..core.selection import validation_curve
-from ..core.sic import SINGULAR, project
+from ..core.sic import project
 from ..core.threads import own_threads
-from ..core.thresholds import existence_threshold
-from ..errors import InputError, NotEstimableError
 from .factors import count_variance_once, full_pattern
 
 
@@ -58,8 +53,6 @@ class Naive(KroneckerModel):
     def fit(self, X: Any, y: None = None) -> Self:
         """Fit to X of shape (n, p_1, ..., p_K), which has mean zero."""
         X = check_samples(X)
-        if not (self.nugget == "auto" or (isinstance(self.nugget, Real) and 0 <= self.nugget < math.inf)):
-            raise InputError(f"`nugget` must be 'auto' or a number of at least 0; got {self.nugget!r}.")
         rng = as_generator(self.random_state)
         designs = mode_designs(X.shape[1:], self.ordering, self.conditioning, self.coords, rng)
         # `SampleTarget` would trim a full mode, so it is given a stand-in for each.
@@ -75,11 +68,7 @@ class Naive(KroneckerModel):
                     sizes = _choose_sizes(*split, designs, candidates, nugget, singular)
                 self._project(SampleTarget(X, designs, sizes), nugget, singular)
 
-        if self.nugget == "auto" and len(X) > existence_threshold(X.shape[1:]):
-            with contextlib.suppress(NotEstimableError):
-                attempt(0.0, NEARLY_SINGULAR)
-                return self
-        attempt(AUTO_NUGGET if self.nugget == "auto" else float(self.nugget), SINGULAR)
+        with_nugget(attempt, check_nugget(self.nugget), X.shape)
         return self
 
     def _full_modes(self, n_modes: int) -> list[int]:

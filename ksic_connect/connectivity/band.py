@@ -22,6 +22,8 @@ _REMOVED_TREND = 1e-4
 _WEAK_DIRECTION = 0.15
 # Shorter series cannot show a filter.
 _FEWEST_VOLUMES = 24
+# With fewer series in a half, chance alone confirms a weak direction.
+_FEWEST_SERIES = 40
 _FILL_ITERATIONS = 12
 
 
@@ -88,8 +90,9 @@ def find_band(cosines: Sequence[Samples], t_r: float | None = None) -> Band:
     n_volumes = len(cosines[0])
     if n_volumes < _FEWEST_VOLUMES:
         return Band(n_volumes, t_r, tuple(range(1, n_volumes)))
-    power = sum(np.einsum("kj,kj->k", scan, scan, dtype=np.float64) for scan in cosines)
-    assert isinstance(power, np.ndarray)
+    spectra = np.array([np.einsum("kj,kj->k", scan, scan, dtype=np.float64) for scan in cosines])
+    # In a mean, one unfiltered scan would hide the filter of all others.
+    power = np.quantile(spectra / spectra.sum(axis=1, keepdims=True), 0.5, axis=0, method="lower")
     high = _highest_bin(power)
     typical = np.median(power[1 : high + 1])
     strong = power >= _LOW_EDGE * typical
@@ -98,7 +101,10 @@ def find_band(cosines: Sequence[Samples], t_r: float | None = None) -> Band:
     if low > 1 and high < n_volumes - 1:
         low += 1
     for degree, trend in enumerate(_trends(n_volumes), start=1):
-        if sum(np.square(trend @ scan).sum() for scan in cosines) < _REMOVED_TREND * typical:
+        if (
+            np.median([np.square(trend @ scan).sum() for scan in cosines] / spectra.sum(axis=1))
+            < _REMOVED_TREND * typical
+        ):
             low = max(low, degree + 1)
     bins = np.arange(min(low, high), high + 1)
     return Band(n_volumes, t_r, tuple(_without_shared_gaps(cosines, bins).tolist()))
@@ -128,11 +134,12 @@ def _without_shared_gaps(cosines: Sequence[Samples], bins: Indices) -> Indices:
     Half of the scans propose directions and the other half confirms them, because with few series an empty
     direction may only mean too little data.
     """
-    if len(cosines) < 2:
+    halves = (cosines[::2], cosines[1::2])
+    if min(sum(np.count_nonzero(scan.any(axis=0)) for scan in half) for half in halves) < _FEWEST_SERIES:
         return bins
     proposing, confirming = (
         to_correlation(np.sum([scan[bins] @ scan[bins].T for scan in half], axis=0, dtype=np.float64))
-        for half in (cosines[::2], cosines[1::2])
+        for half in halves
     )
     kept = np.arange(len(bins))
     while True:

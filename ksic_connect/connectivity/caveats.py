@@ -7,6 +7,7 @@ import numpy as np
 from .cohort import Cohort
 from .comparison import FEWEST_TO_COMPARE
 from .fitted import FittedSite
+from .scans import HEAVILY_CENSORED, unusual_bands
 
 PAPER_CAVEAT = (
     "Under the paper's protocol, log-scores are computed on all volumes. Filtering and detrending leave "
@@ -28,6 +29,8 @@ def caveats(cohort: Cohort, fitted: FittedSite, settings: dict[str, Any]) -> lis
     )
     bands, slope = list(fitted.model.time.factors), settings.get("pearson_slope", 1.0)
     default = cohort.analysis.protocol == "default"
+    n_censored = sum(scan.censored.mean() >= HEAVILY_CENSORED for scan in cohort.scans)
+    otherwise_filtered = unusual_bands(cohort.scans, bands) if default else []
     checks = [
         (not default, PAPER_CAVEAT),
         (not settings["converged"], "The fit did not converge. Its numbers may still move with more sweeps."),
@@ -45,6 +48,16 @@ def caveats(cohort: Cohort, fitted: FittedSite, settings: dict[str, Any]) -> lis
             f"More than half of the scans lack {_count(n_rare, 'region')}; their correlations are less sure.",
         ),
         (unlike, f"Scans unlike the others count less than half. Check subjects {', '.join(unlike)}."),
+        (
+            otherwise_filtered,
+            "Some scans seem to be filtered or sampled unlike the others of their length, which distorts the "
+            f"log-scores. Check subjects {', '.join(otherwise_filtered)}.",
+        ),
+        (
+            n_censored,
+            f"In {_count(n_censored, 'scan')} most volumes are censored, which can hide the band of "
+            "frequencies. Leave them out.",
+        ),
         (
             slope < _FLAT_SLOPE,
             f"The model's correlations are weaker than Pearson's (slope {slope:.2f}). Compare the two before "

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Flags, Floats, Samples
+from ..core.factor import to_correlation
 from ..core.pseudo import pseudo_covariance
 from ..core.sic import Covariance
 from .model import RegionModel
@@ -76,3 +77,12 @@ def mean_pearson(sums: Floats, otherwise: Floats | float = np.nan) -> Floats:
     pearson = np.where(exists, products / np.where(exists, counts, 1), otherwise)
     pearson[np.diag_indices_from(pearson)] = np.where(np.isnan(np.diagonal(pearson)), np.nan, 1.0)
     return pearson
+
+
+def extend(correlation: Floats, observed: Flags, reference: Floats) -> Floats:
+    """Extend the observed regions' correlations to all, by ``reference``'s regression of the rest."""
+    if observed.all():
+        return correlation
+    known = reference[np.ix_(observed, observed)]
+    regression = np.linalg.solve(known, reference[observed]).T
+    return to_correlation(reference + regression @ (correlation - known) @ regression.T)

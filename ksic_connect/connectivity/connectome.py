@@ -1,5 +1,6 @@
 """A replacement for nilearn's ``ConnectivityMeasure`` that borrows strength from the group."""
 
+import warnings
 from collections.abc import Sequence
 from copy import copy
 from typing import Any, Self
@@ -89,6 +90,10 @@ class KSICConnectivity(TransformerMixin, BaseEstimator):
         cohort = Cohort(scans.standardized(), coords, Analysis(seed=as_seed(self.random_state)))
         if not cohort.allows_dense:
             raise InputError(f"{scans.n_regions} regions are too many for dense connectomes. Use an atlas.")
+        if columns := np.flatnonzero(np.all([scan.missing for scan in cohort.scans], axis=0)).tolist():
+            warnings.warn(
+                f"Columns {columns} vary in no scan, so their entries are no estimates.", stacklevel=2
+            )
         with own_threads():
             self._group = GroupShrinkage(cohort)
         # nilearn would standardise a matrix given for "correlation" as if it were a time series.
@@ -115,9 +120,7 @@ class KSICConnectivity(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         if confounds is not None and not self.vectorize:
             raise InputError("`confounds` are regressed out of vectors only. Set vectorize=True.")
-        scans = read_scans(X)
-        scans.require_regions(self, self._regions)
-        matrices = self._matrices(scans.standardized())
+        matrices = self._matrices(read_scans(X).matched_to(self, self._regions).standardized())
         # nilearn refuses to put a single scan in the tangent space, though it is well defined once fitted.
         connectomes = self._measure.transform(matrices * 2 if len(matrices) == 1 else matrices)[
             : len(matrices)

@@ -48,10 +48,15 @@ class SiteCovariance(BaseEstimator):
         scans = read_scans(X)
         table, atlas_name = atlas_table(self.atlas, scans)
         regions = scans.regions or (tuple(table.index) if atlas_name else None)
-        priors = [borrow(*lender, scans.n_regions, regions) for lender in self._lenders()]
+        lenders = self._lenders()
+        priors = [borrow(*lender, scans.n_regions, regions) for lender in lenders]
         analysis = Analysis(seed=as_seed(self.random_state))
         voxels = scans.site is not None and scans.site.grid is not None
         cohort = Cohort(scans.standardized(), coordinates(table), analysis, priors, voxels)
+        if any(lender.has_seen(cohort.scans) for lender, _ in lenders):
+            warnings.warn(
+                "The prior was fitted to some of these scans, so its weight will be too high.", stacklevel=2
+            )
         self._adopt(fit_site(cohort, "ksic-pooled" if priors else cohort.site_method), regions)
         self._unreported = (
             scans.site.name if scans.site else "Site",
@@ -107,8 +112,7 @@ class SiteCovariance(BaseEstimator):
         Missing regions are marginalised. To compare methods on filtered scans, use `log_score`.
         """
         check_is_fitted(self)
-        scans, totals = read_scans(X), []
-        scans.require_regions(self, self.regions_)
+        scans, totals = read_scans(X).matched_to(self, self.regions_), []
         for series in scans.series:
             series = series[~censored_volumes(series)]
             observed = ~missing_regions(series) if len(series) > 1 else ~np.isnan(series).any(axis=0)
@@ -123,8 +127,7 @@ class SiteCovariance(BaseEstimator):
     def log_score(self, X: Any) -> float:
         """The reports' log-score, in nats per value of the temporal subspace. Lower is better."""
         check_is_fitted(self)
-        scans, bands = read_scans(X), list(self._fitted.model.time.factors)
-        scans.require_regions(self, self.regions_)
+        scans, bands = read_scans(X).matched_to(self, self.regions_), list(self._fitted.model.time.factors)
         if isinstance(bands[0], Volumes):
             raise InputError("This model follows the paper's protocol and has no subspace. Use `score`.")
         return self._fitted.model.log_score([project_scan(scan, bands) for scan in scans.standardized()])

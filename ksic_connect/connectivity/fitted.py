@@ -1,6 +1,7 @@
 """A site's own model, fitted to all its scans, and its stored form."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from .cohort import Cohort
 from .methods import Training
 from .model import RegionModel, SiteModel, TimeModel
 from .prior import Prior
+from .scans import StandardScan
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,8 @@ class FittedSite:
     location, deviations : arrays of shape (n_regions,)
         Each region's mean and root mean variance over the scans that have it; NaN if none has.
     weights : array of shape (n_scans,)
+    signatures : array of shape (n_scans, 64)
+        By which the fitted scans are recognised.
     prior : Prior or None
         What the site can lend to others.
     """
@@ -41,12 +45,17 @@ class FittedSite:
     location: Floats
     deviations: Floats
     weights: Floats
+    signatures: Floats
     prior: Prior | None
 
     @property
     def unobserved(self) -> Flags:
         """The regions that no scan has, of shape (n_regions,)."""
         return np.isnan(self.deviations)
+
+    def has_seen(self, scans: Sequence[StandardScan]) -> bool:
+        """Whether the model was fitted to any of these scans."""
+        return any(scan.place_among(self.signatures) is not None for scan in scans)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """The model as plain arrays, which `from_arrays` reads."""
@@ -58,7 +67,11 @@ class FittedSite:
         }
         arrays = {"description": np.array(json.dumps(description)), "modes": region.modes}
         arrays |= {"strengths": region.strengths, "location": self.location, "deviations": self.deviations}
-        arrays |= {"weights": self.weights, **_factor_arrays("region", region.factor)}
+        arrays |= {
+            "weights": self.weights,
+            "signatures": self.signatures,
+            **_factor_arrays("region", region.factor),
+        }
         for at, factor in enumerate(self.model.time.factors.values()):
             arrays |= _factor_arrays(f"time{at}", factor)
         if self.prior is not None:
@@ -77,10 +90,21 @@ class FittedSite:
         region = RegionModel(_factor("region", arrays), arrays["modes"], arrays["strengths"])
         prior = None
         if "prior_count" in arrays:
-            prior = Prior(arrays["prior_correlation"], arrays["prior_pearson"], float(arrays["prior_count"]))
+            prior = Prior(
+                arrays["prior_correlation"],
+                arrays["prior_pearson"],
+                float(arrays["prior_count"]),
+                ~np.isnan(arrays["deviations"]),
+            )
         model = SiteModel(region, TimeModel(time), description["settings"])
         return cls(
-            description["method"], model, arrays["location"], arrays["deviations"], arrays["weights"], prior
+            description["method"],
+            model,
+            arrays["location"],
+            arrays["deviations"],
+            arrays["weights"],
+            arrays["signatures"],
+            prior,
         )
 
 
@@ -92,7 +116,8 @@ def whole_site(cohort: Cohort) -> Training:
 def lend(training: Training) -> Prior:
     """What these scans can lend to another site."""
     total = training.evidence.total
-    return Prior(to_correlation(total.gram), total.pearson(), total.count)
+    observed = ~np.all([scan.missing for scan in training.scans], axis=0)
+    return Prior(to_correlation(total.gram), total.pearson(), total.count, observed)
 
 
 def borrow(
@@ -136,13 +161,15 @@ def fit_site(cohort: Cohort, method: str) -> FittedSite:
     with own_threads():
         training = whole_site(cohort)
         model = training.fit(method)
-    weights, prior = np.ones(len(cohort.scans)), None
+    weights: Floats = np.ones(len(cohort.scans))
+    prior = None
     if method != "ksic-cor":
         weights, prior = training.evidence.pilot.weights, lend(training)
+    signatures = np.array([scan.signature for scan in cohort.scans])
     location = np.ma.masked_invalid([scan.means for scan in cohort.scans]).mean(axis=0)
     variances = np.ma.masked_invalid([scan.deviations**2 for scan in cohort.scans]).mean(axis=0)
     return FittedSite(
-        method, model, location.filled(np.nan), np.sqrt(variances.filled(np.nan)), weights, prior
+        method, model, location.filled(np.nan), np.sqrt(variances.filled(np.nan)), weights, signatures, prior
     )
 
 

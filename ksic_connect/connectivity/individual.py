@@ -1,6 +1,6 @@
 """One scan's connectome: its own correlations, shrunk toward a group that does not include it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, optimize, special
@@ -8,7 +8,8 @@ from scipy import linalg, optimize, special
 from ..core.arrays import Floats
 from ..core.factor import to_correlation
 from .cohort import Cohort
-from .fitted import whole_site
+from .completion import extend
+from .fitted import fit_site, whole_site
 from .scans import StandardScan, project_scan
 from .tuning import tune
 
@@ -71,7 +72,8 @@ class GroupShrinkage:
 
     Attributes
     ----------
-    blend : Blend
+    blend : Blend or None
+        None for one subject, who is no group: each scan then has its own `ksic-shrunk` model.
     correlation : array of shape (n_regions, n_regions)
         The group's.
     """
@@ -81,29 +83,32 @@ class GroupShrinkage:
         tuning = tune(evidence, cohort.analysis.seed)
         self._bands = list(evidence.pilot.time.factors)
         self.correlation = to_correlation(tuning.fit(evidence.total).covariance())
-        self._groups_without: dict[bytes, Floats] = {}
-        subjects = np.array(cohort.subjects)
-        for subject in set(cohort.subjects) if len(set(cohort.subjects)) > 1 else ():
-            own = np.flatnonzero(subjects == subject).tolist()
-            rest = evidence.total - evidence.moments(own)
-            group = to_correlation(tuning.for_rows(rest.count / evidence.total.count).fit(rest).covariance())
-            self._groups_without |= {cohort.scans[at].fingerprint: group for at in own}
+        self._cohort, self._signatures = cohort, np.array([scan.signature for scan in cohort.scans])
+        self._groups_without: dict[str, Floats] = {}
+        self.blend: Blend | None = None
+        if len(set(cohort.subjects)) == 1:
+            return
+        for subject in set(cohort.subjects):
+            rest = evidence.total - evidence.moments(
+                [at for at, s in enumerate(cohort.subjects) if s == subject]
+            )
+            model = tuning.for_rows(rest.count / evidence.total.count).fit(rest)
+            self._groups_without[subject] = to_correlation(model.covariance())
         self.blend = self._choose_blend(cohort)
 
     def own_weight(self, scan: StandardScan) -> float:
         """The weight of the scan's own correlations."""
-        return self.blend.own_weight(self._n_rows(scan))
+        return self.blend.own_weight(self._n_rows(scan)) if self.blend else 1.0
 
     def correlation_of(self, scan: StandardScan) -> Floats:
         """The scan's connectome, of shape (n_regions, n_regions). Missing regions follow the group."""
+        if self.blend is None:
+            return to_correlation(
+                fit_site(replace(self._cohort, scans=[scan]), "ksic-shrunk").model.region.covariance()
+            )
         group, observed = self._group_for(scan), ~scan.missing
         own = _OwnEvidence(scan.volumes()[:, observed], self._n_rows(scan), group[np.ix_(observed, observed)])
-        shrunk = own.shrunk(self.blend)
-        if observed.all():
-            return shrunk
-        # The missing regions keep the group's regression on the observed ones.
-        regression = np.linalg.solve(own.group, group[observed]).T
-        return to_correlation(group + regression @ (shrunk - own.group) @ regression.T)
+        return extend(own.shrunk(self.blend), observed, group)
 
     def covariance_of(self, scan: StandardScan) -> Floats:
         """`correlation_of` in the scan's own units. A missing region has the scan's median variance."""
@@ -111,7 +116,8 @@ class GroupShrinkage:
         return self.correlation_of(scan) * np.outer(deviations, deviations)
 
     def _group_for(self, scan: StandardScan) -> Floats:
-        return self._groups_without.get(scan.fingerprint, self.correlation)
+        at = scan.place_among(self._signatures)
+        return self.correlation if at is None else self._groups_without[self._cohort.scans[at].subject]
 
     def _n_rows(self, scan: StandardScan) -> int:
         return project_scan(scan, self._bands).n_directions

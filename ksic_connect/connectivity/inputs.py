@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from ..core.arrays import Floats, Samples
+from ..core.arrays import Floats, Indices, Samples
 from ..core.threads import thread_map
 from ..errors import InputError
 from ..io.atlas import load_atlas, table_for
@@ -44,23 +44,30 @@ class ScanList:
     def standardized(self) -> list[StandardScan]:
         """Each scan standardised. Without a `Site`, each is its own subject, unless it repeats another."""
         if self.site is not None:
-            return list(
-                thread_map(lambda scan: standardize(scan.series, scan.subject, scan.t_r), self.site.scans)
-            )
+            pairs = list(zip(self.series, self.site.scans, strict=True))
+            return list(thread_map(lambda pair: standardize(pair[0], pair[1].subject, pair[1].t_r), pairs))
         scans = list(thread_map(lambda at: standardize(self.series[at], str(at)), range(len(self.series))))
         # A bootstrap sample repeats scans, which must not validate each other.
-        subjects: dict[bytes, str] = {}
-        return [replace(scan, subject=subjects.setdefault(scan.fingerprint, scan.subject)) for scan in scans]
+        signatures = np.array([scan.signature for scan in scans])
+        return [replace(scan, subject=str(scan.place_among(signatures))) for scan in scans]
 
-    def require_regions(self, estimator: Any, regions: tuple[str, ...] | None) -> None:
-        """Check that these are the regions that ``estimator`` was fitted to."""
+    def matched_to(self, estimator: Any, regions: tuple[str, ...] | None) -> "ScanList":
+        """These scans with the columns of the fitted ``estimator``, whose ids are ``regions``."""
         if self.n_regions != estimator.n_features_in_:
             raise InputError(
                 f"X has {self.n_regions} features, but {type(estimator).__name__} is expecting "
                 f"{estimator.n_features_in_} features as input. Scans must be (n_volumes, n_regions)."
             )
-        if self.regions and regions and self.regions != regions:
-            raise InputError("X names other regions than the fitted scans, or has them in another order.")
+        if not self.regions or not regions or self.regions == regions:
+            return self
+        order = _order_of(self.regions, regions, "X")
+        return replace(self, series=[series[:, order] for series in self.series], regions=regions)
+
+
+def _order_of(ids: tuple[str, ...], wanted: tuple[str, ...], what: str) -> Indices:
+    if sorted(ids) != sorted(wanted) or len(set(ids)) < len(ids):
+        raise InputError(f"{what} names other regions than the first scan. Give all scans the same columns.")
+    return pd.Index(ids).get_indexer(list(wanted))
 
 
 def read_site(site: Site) -> ScanList:
@@ -84,7 +91,11 @@ def read_scans(X: Any) -> ScanList:
     is_collection = isinstance(X, list | pd.Series) or (isinstance(X, np.ndarray) and X.ndim in (1, 3))
     single = not (is_collection and len(X) and np.ndim(next(iter(X))) == 2)
     tables = [X] if single else list(X)
-    names = [tuple(str(c).lstrip("#") for c in t.columns) if _has_names(t) else None for t in tables]
+    named = any(map(_has_names, tables))
+    names = [
+        tuple(str(c).lstrip("#") for c in t.columns) if named and isinstance(t, pd.DataFrame) else None
+        for t in tables
+    ]
     series = list(map(_as_floats, tables))
     regions = next((ids for ids in names if ids), None)
     for number, (ids, values) in enumerate(zip(names, series, strict=True)):
@@ -94,11 +105,7 @@ def read_scans(X: Any) -> ScanList:
                 "(n_volumes, n_regions) with the same regions; fill a missing region's column with NaN."
             )
         if ids and regions and ids != regions:
-            if sorted(ids) != sorted(regions) or len(set(ids)) < len(ids):
-                raise InputError(
-                    f"Scan {number} names other regions than the first. Give all the same columns."
-                )
-            series[number] = values[:, pd.Index(ids).get_indexer(list(regions))]
+            series[number] = values[:, _order_of(ids, regions, f"Scan {number}")]
     return ScanList(series, regions, None, single)
 
 
@@ -109,7 +116,7 @@ def _as_floats(table: Any) -> Samples:
 
 
 def _has_names(table: Any) -> bool:
-    return isinstance(table, pd.DataFrame) and not isinstance(table.columns, pd.RangeIndex)
+    return isinstance(table, pd.DataFrame) and not table.columns.equals(pd.RangeIndex(table.shape[1]))
 
 
 def atlas_table(atlas: Any, scans: ScanList) -> tuple[pd.DataFrame, str | None]:
@@ -141,7 +148,7 @@ def atlas_table(atlas: Any, scans: ScanList) -> tuple[pd.DataFrame, str | None]:
             "columns. Scans must be (n_volumes, n_regions); for a subset, pass DataFrames whose columns are "
             "the region ids."
         )
-    return atlas.table, atlas.name
+    return atlas.table.set_axis(list(scans.regions or atlas.table.index)), atlas.name
 
 
 def coordinates(table: pd.DataFrame) -> Floats | None:

@@ -31,7 +31,7 @@ class SparseCorrelation:
 
     def profiles(self, rng: np.random.Generator) -> Floats:
         """The rows of the matrix in its leading eigenvectors, by subspace iteration: (n_regions, 40)."""
-        vectors = rng.standard_normal((self._factor.size, min(_N_COMPONENTS, self._factor.size)))
+        vectors: Floats = rng.standard_normal((self._factor.size, min(_N_COMPONENTS, self._factor.size)))
         for _ in range(_POWER_ITERATIONS):
             vectors = self(np.linalg.qr(vectors)[0])
         return vectors

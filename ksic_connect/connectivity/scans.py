@@ -1,6 +1,5 @@
 """From a scan as read to its coefficients in the temporal signal subspace."""
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,6 +15,9 @@ from .band import Band, fill_gaps, find_band, seen_directions, to_cosines
 # A region this much quieter than the scan's median holds only interpolation at the edge of the field of view.
 NEARLY_DEAD = 1e-3
 _LARGEST_FLOAT64_SCAN = 2**20
+_SAME_SCAN = 5e-3
+# With more of a scan censored, its gaps can hide its filter.
+HEAVILY_CENSORED = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,8 @@ class StandardScan:
     means, deviations : arrays of shape (n_regions,)
         In the units of the input; NaN for missing regions.
     censored : bool array of shape (n_volumes,)
+    signature : array of shape (64,)
+        Some of its values, by which it is recognised in any units and precision.
     t_r : float or None
     """
 
@@ -38,6 +42,7 @@ class StandardScan:
     means: Floats
     deviations: Floats
     censored: Flags
+    signature: Floats
     t_r: float | None = None
 
     @property
@@ -50,10 +55,10 @@ class StandardScan:
         """What scans must share to share a band."""
         return len(self.cosines), self.t_r
 
-    @property
-    def fingerprint(self) -> bytes:
-        """A digest that tells this scan from any other."""
-        return hashlib.sha256(np.ascontiguousarray(self.cosines[:8]).data).digest()
+    def place_among(self, signatures: Floats) -> int | None:
+        """The first row of an array of shape (n, 64) that is this scan's signature, if any is."""
+        matches = np.flatnonzero(np.abs(signatures - self.signature).max(axis=1) < _SAME_SCAN)
+        return int(matches[0]) if len(matches) else None
 
     def volumes(self) -> Samples:
         """The uncensored volumes, of shape (n_uncensored, n_regions)."""
@@ -106,6 +111,10 @@ def standardize(series: Samples, subject: str, t_r: float | None = None) -> Stan
             f"Scan {subject} has {np.count_nonzero(~censored)} sample(s) in time and "
             f"{np.count_nonzero(~missing)} regions that vary. It needs at least 2 and 1."
         )
+    length = np.flatnonzero(~censored)[-1] + 1
+    if length < 0.9 * len(series):
+        # So long a tail is padding to a common length, and no gap.
+        series, censored = series[:length], censored[:length]
     values = np.where(missing | censored[:, None], 0.0, np.ascontiguousarray(series, np.float64))
     if not np.isfinite(values).all():
         volume, region = np.argwhere(~np.isfinite(values))[0]
@@ -117,21 +126,34 @@ def standardize(series: Samples, subject: str, t_r: float | None = None) -> Stan
     missing = missing | (deviations < NEARLY_DEAD * np.median(deviations[~missing]))
     means[missing] = deviations[missing] = np.nan
     values = np.where(missing | censored[:, None], 0.0, (values - means) / deviations)
+    volumes, regions = (
+        np.flatnonzero(~lost)[np.arange(8) * np.count_nonzero(~lost) // 8] for lost in (censored, missing)
+    )
+    signature = values[np.ix_(volumes, regions)].ravel()
     if censored.any():
         values[:, ~missing] = fill_gaps(values[:, ~missing], censored)
     cosines = to_cosines(values)
     if cosines.size > _LARGEST_FLOAT64_SCAN:
         cosines = cosines.astype(series.dtype if series.dtype == np.float32 else np.float64)
-    return StandardScan(subject, cosines, means, deviations, censored, t_r)
+    return StandardScan(subject, cosines, means, deviations, censored, signature, t_r)
 
 
 def find_bands(scans: Sequence[StandardScan]) -> list[Band]:
     """One band for each group of scans with the same length and repetition time, the largest group first."""
     groups = defaultdict(list)
-    for scan in scans:
+    for scan in [scan for scan in scans if scan.censored.mean() < HEAVILY_CENSORED] or scans:
         groups[scan.timing].append(scan.cosines)
     ordered = sorted(groups.items(), key=lambda group: -len(group[1]) * group[0][0])
     return [find_band(cosines, t_r) for (_, t_r), cosines in ordered]
+
+
+def unusual_bands(scans: Sequence[StandardScan], bands: Sequence[Band]) -> list[str]:
+    """The subjects with a scan whose own highest frequency is more than a fifth off that of its band."""
+    shared = [closest_band(bands, *scan.timing).frequencies[-1] for scan in scans]
+    own = [find_band([scan.cosines]).frequencies[-1] for scan in scans]
+    return sorted(
+        {scan.subject for scan, a, b in zip(scans, own, shared, strict=True) if abs(a / b - 1) > 0.2}
+    )
 
 
 def closest_band(bands: Sequence[Band], n_volumes: int, t_r: float | None) -> Band:

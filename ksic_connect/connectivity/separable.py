@@ -65,7 +65,7 @@ def fit_separable(
         return _fit(scans, recipe, seed, 0.0, coords)
     except NotEstimableError:
         if recipe.conditioning == "full":
-            raise
+            raise NotEstimableError("too few data for a dense estimate") from None
         return _fit(scans, recipe, seed, nugget, coords)
 
 
@@ -112,6 +112,7 @@ def _fit(
 
 def _time_covariance(scans: Sequence[BandScan], region: RegionModel | None) -> Floats:
     """The time pseudo-covariance of scans in one band, over their observed regions."""
+    products: list[Floats]
     if region is None:
         products = [scan.values @ scan.values.T for scan in scans]
     else:

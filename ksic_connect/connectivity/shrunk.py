@@ -22,6 +22,7 @@ N_NEIGHBORS = 120
 N_NEIGHBORS_WITH_PRIOR = 200
 _MATCHING_STEPS = 5
 _MOST_MODES = 30
+_LEAST_VARIANCE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,25 +104,48 @@ def fit_regions(moments: Moments, shrinkage: Shrinkage) -> tuple[RegionModel, fl
     (pattern, forward), (_, backward) = thread_map(ridge_fit, [order, order[::-1]])
     factor = project(linalg.inv((forward + backward) / 2, assume_a="pos"), pattern)
 
-    pearson = moments.pearson()
-    if shrinkage.prior is not None:
-        pearson = (pearson + shrinkage.prior_odds * shrinkage.prior.pearson) / (1 + shrinkage.prior_odds)
-    model = _restore_leading_modes(factor, pearson, moments.count * (1 + shrinkage.prior_odds))
+    pearson, n_rows = moments.pearson(), moments.count * (1 + shrinkage.prior_odds)
+    hidden = pearson - correlation
+    if (prior := shrinkage.prior) is not None:
+        pearson = (pearson + shrinkage.prior_odds * prior.pearson) / (1 + shrinkage.prior_odds)
+        hidden = (hidden + shrinkage.prior_odds * (prior.pearson - prior.correlation)) / (
+            1 + shrinkage.prior_odds
+        )
+    model = _restore_modes(factor, pearson, _clear_modes(factor, pearson, hidden, n_rows))
     standardized = moments.covariance / np.outer(deviations, deviations)
     relative_misfit = np.vdot(model.precision(), standardized) / np.vdot(forward, standardized)
     return _stretched(model, deviations), float(relative_misfit)
 
 
-def _restore_leading_modes(factor: ModeFactor, pearson: Floats, n_rows: float) -> RegionModel:
-    """Give the model unit variances, and Pearson's variance along its clear leading eigenvectors.
+def _clear_modes(factor: ModeFactor, pearson: Floats, hidden: Floats, n_rows: float) -> Floats:
+    """Orthonormal directions, of shape (n_regions, k), along which the factor understates Pearson's variance.
 
-    Sparsity and the ridge flatten long-range correlations, which hardly matters to the log-score and matters
-    most to a reader. A mode is clear if its eigenvalue is twice the largest that noise gives.
+    Sparsity and the ridge flatten the leading eigenvectors, and whitening time hides slow or task-driven
+    networks; ``hidden`` is what whitening took from the correlations. Both hardly matter to the log-score,
+    and matter most to a reader. A direction counts if it stands well clear of what noise gives.
     """
     size = len(pearson)
-    variances, modes = linalg.eigh(pearson, subset_by_index=(max(size - _MOST_MODES, 0), size - 1))
-    clear = variances > 2 * (1 + math.sqrt(size / n_rows)) ** 2
-    variances, modes = variances[clear], modes[:, clear]
+    noise_edge = (1 + math.sqrt(size / n_rows)) ** 2
+    dense = factor.matrix.toarray()
+    searches = [(pearson, 2 * noise_edge), (dense.T @ hidden @ dense, max(0.6 * (noise_edge - 1), 0.1))]
+    leading, slow = thread_map(
+        lambda search: linalg.eigh(search[0], subset_by_value=(search[1], np.inf))[1][:, -_MOST_MODES:],
+        searches,
+    )
+    if slow.size == 0:
+        return leading
+    slow = dense @ slow
+    return linalg.orth(np.column_stack([leading, slow / np.linalg.norm(slow, axis=0)]), rcond=0.05)
+
+
+def _restore_modes(factor: ModeFactor, pearson: Floats, modes: Floats) -> RegionModel:
+    """Give the model unit variances, and Pearson's covariance along the modes."""
+    variances, rotation = np.linalg.eigh(modes.T @ pearson @ modes)
+    # Pairs from different scans need not make a positive definite matrix.
+    variances, modes = (
+        variances[variances > _LEAST_VARIANCE],
+        modes @ rotation[:, variances > _LEAST_VARIANCE],
+    )
     covariance = factor.covariance()
     stretch = 1 / np.sqrt(np.diagonal(covariance))
     for step in range(_MATCHING_STEPS + 1):

@@ -77,7 +77,10 @@ def fit_shrunk(evidence: Evidence, tuning: Tuning) -> SiteModel:
 
 def tune(evidence: Evidence, seed: int, priors: Sequence[Prior] = ()) -> Tuning:
     """Choose the weights that predict the validation folds best, and carry them over to all the data."""
-    prior = combine_priors(priors, to_correlation(evidence.total.gram))
+    prior = None
+    if priors:
+        own_model = to_correlation(evidence.pilot.region.covariance())
+        prior = combine_priors(priors, to_correlation(evidence.total.gram), own_model)
     share = float(np.mean([fold.share for fold in evidence.folds])) if evidence.folds else 1.0
     odds = typical_kernel_odds(share * evidence.total.count, len(evidence.pilot.kernel))
     start = Shrinkage(evidence.pilot.kernel, None, odds, ridge=0.7)

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .arrays import Floats
 from .factor import ModeFactor
 from .pattern import Pattern
 from .sic import SINGULAR, Covariance, project
 
+_COLLAPSE = 10.0
 # Gives a mode's pseudo-covariance for the other modes' factors; None stands for the identity.
 PseudoCovariance = Callable[[int, Sequence[ModeFactor | None]], Covariance]
 
@@ -29,6 +31,9 @@ class Descent:
     n_iter : int
         Sweeps begun.
     converged : bool
+    collapsed : bool
+        Whether a conditional variance fell a hundredfold after the second sweep. Below the existence
+        threshold that is the descent running off toward a singular fit.
     """
 
     factors: list[ModeFactor]
@@ -36,6 +41,7 @@ class Descent:
     changes: list[float]
     n_iter: int
     converged: bool
+    collapsed: bool
 
 
 def relative_change(new: ModeFactor, old: ModeFactor | None) -> float:
@@ -78,7 +84,8 @@ def descend(
     factors = [None if factor is None else factor.normalized() for factor in start or [None] * n_modes]
     objective: list[float] = []
     changes: list[float] = []
-    n_settled, converged = 0, False
+    early: dict[int, Floats] = {}
+    n_settled, converged, collapsed = 0, False, False
     while len(objective) < max_iter * n_modes and not converged:
         mode = len(objective) % n_modes
         covariance = pseudo_covariance(mode, factors)
@@ -94,7 +101,10 @@ def descend(
         if mode == n_modes - 1 and len(objective) > n_modes:
             changes.append(change)
         factors[mode] = factor
+        if len(objective) > n_modes:
+            diagonal = factor.matrix.diagonal()
+            collapsed |= bool((diagonal > _COLLAPSE * early.setdefault(mode, diagonal)).any())
         converged = n_settled >= n_modes - 1 and len(objective) >= n_modes
     fitted = [factor for factor in factors if factor is not None]
     fitted[-1] = fitted[-1].scaled(variance)
-    return Descent(fitted, objective, changes, math.ceil(len(objective) / n_modes), converged)
+    return Descent(fitted, objective, changes, math.ceil(len(objective) / n_modes), converged, collapsed)

@@ -1,8 +1,10 @@
 """The nonparametric fit: patterns, their sizes and the descent, all from samples."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -17,7 +19,9 @@ from .selection import ValidationCurve, n_validation, validation_curve
 from .sic import SINGULAR, Covariance, project
 from .thresholds import existence_threshold, most_neighbors
 
+Fit = TypeVar("Fit")
 AUTO_NUGGET = 1e-6
+_NUGGET_AGAINST_COLLAPSE = 0.05
 # Without a nugget, conditional variances this small make the factor depend on rounding error.
 NEARLY_SINGULAR = 1e-10
 
@@ -102,8 +106,8 @@ def fit_samples(
 ) -> EmpiricalFit:
     """Fit KSIC to X of shape (n, p_1, ..., p_K).
 
-    A mode with several ``candidates`` has its m chosen on validation samples. A ``nugget`` of None is zero
-    unless n is below the existence threshold or a regression is singular.
+    A mode with several ``candidates`` has its m chosen on validation samples. A ``nugget`` of None is chosen
+    by `with_nugget`, and raised if the descent collapses.
     """
     split = split_samples(X, rng) if any(len(sizes) > 1 for sizes in candidates) else None
 
@@ -117,14 +121,21 @@ def fit_samples(
         descent = descend(target, target.patterns, nugget, tol, max_iter, start, singular)
         return EmpiricalFit(descent, target.patterns, curves, nugget)
 
-    if nugget is not None:
-        return attempt(nugget, SINGULAR)
-    if len(X) > existence_threshold(X.shape[1:]):
-        try:
+    fit = with_nugget(attempt, nugget, X.shape)
+    if nugget is None and fit.descent.collapsed and len(X) <= existence_threshold(X.shape[1:]):
+        return attempt(_NUGGET_AGAINST_COLLAPSE, SINGULAR)
+    return fit
+
+
+def with_nugget(attempt: Callable[[float, float], Fit], nugget: float | None, shape: Sequence[int]) -> Fit:
+    """Call ``attempt(nugget, singular)`` for samples of this shape.
+
+    A ``nugget`` of None is zero, unless n is below the existence threshold or a regression is singular.
+    """
+    if nugget is None and shape[0] > existence_threshold(shape[1:]):
+        with suppress(NotEstimableError):
             return attempt(0.0, NEARLY_SINGULAR)
-        except NotEstimableError:
-            pass
-    return attempt(AUTO_NUGGET, SINGULAR)
+    return attempt(AUTO_NUGGET if nugget is None else nugget, SINGULAR)
 
 
 def _choose_sizes(

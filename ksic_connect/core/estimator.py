@@ -11,11 +11,11 @@ from sklearn.exceptions import ConvergenceWarning
 from ..errors import InputError
 from .arrays import Samples
 from .design import ModeDesign, mode_designs, per_mode
-from .empirical import fit_samples
+from .empirical import AUTO_NUGGET, fit_samples
 from .model import KroneckerModel, as_generator, check_samples
 from .selection import FEWEST_TO_VALIDATE, default_candidates, neighbors_without_validation
 from .threads import own_threads
-from .thresholds import most_neighbors
+from .thresholds import existence_threshold, most_neighbors
 
 
 class KSIC(KroneckerModel):
@@ -28,11 +28,13 @@ class KSIC(KroneckerModel):
     ----------
     n_neighbors : "auto" or int, default="auto"
         The size m of the conditioning sets. "auto" chooses it on a third of the samples; for n < 3 it is half
-        the root of n p_{-k}, from 5 to 30. In a list, a mode's entry may be a list of candidates.
+        the root of n p_{-k}, at most 30, and less for small tensors. In a list, a mode's entry may be a list
+        of candidates.
         An m above the algorithmic threshold is trimmed, with a warning.
     nugget : "auto" or float, default="auto"
         Added to the diagonal of each pseudo-covariance, as a share of its mean. "auto" is 1e-6 where n is
-        below the existence threshold or a regression is singular, and 0 otherwise.
+        below the existence threshold or a regression is singular, and 0 otherwise. If the fit then runs
+        toward a singular one, it is 0.05, with a warning.
     tol : float, default=1e-3
         The relative change of a factor below which it has converged.
     max_iter : int, default=100
@@ -98,7 +100,7 @@ class KSIC(KroneckerModel):
         rng = as_generator(self.random_state)
         designs = mode_designs(X.shape[1:], self.ordering, self.conditioning, self.coords, rng)
         candidates = candidate_sizes(X, designs, self.n_neighbors)
-        nugget = None if self.nugget == "auto" else float(self.nugget)
+        nugget = check_nugget(self.nugget)
         with own_threads():
             fit = fit_samples(X, designs, candidates, nugget, self.tol, self.max_iter, rng)
 
@@ -114,20 +116,31 @@ class KSIC(KroneckerModel):
         self.n_iter_ = fit.descent.n_iter
         self.converged_ = fit.descent.converged
         self.n_features_in_ = X.shape[1]
+        if len(X) <= existence_threshold(X.shape[1:]) and (
+            fit.descent.collapsed or fit.nugget > (nugget or AUTO_NUGGET)
+        ):
+            remedy = "" if fit.descent.collapsed else f", so the nugget was raised to {fit.nugget}"
+            message = f"With so few samples the fit ran toward a singular one{remedy}. Lower n_neighbors."
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
         if not self.converged_:
             message = f"KSIC did not converge in {self.max_iter} sweeps. Raise max_iter or lower n_neighbors."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return self
 
     def _check_options(self) -> None:
-        if self.nugget != "auto" and not (
-            isinstance(self.nugget, Real) and 0 <= float(self.nugget) < math.inf
-        ):
-            raise InputError(f"`nugget` must be 'auto' or a number of at least 0; got {self.nugget!r}.")
         if not (isinstance(self.max_iter, Integral) and self.max_iter >= 1):
             raise InputError(f"`max_iter` must be a whole number of at least 1; got {self.max_iter!r}.")
         if not (isinstance(self.tol, Real) and self.tol >= 0):
             raise InputError(f"`tol` must be a number of at least 0; got {self.tol!r}.")
+
+
+def check_nugget(nugget: Any) -> float | None:
+    """`KSIC`'s ``nugget`` as a number, or None for "auto"."""
+    if isinstance(nugget, str) and nugget == "auto":
+        return None
+    if not (isinstance(nugget, Real) and 0 <= float(nugget) < math.inf):
+        raise InputError(f"`nugget` must be 'auto' or a number of at least 0; got {nugget!r}.")
+    return float(nugget)
 
 
 def candidate_sizes(X: Samples, designs: Sequence[ModeDesign], n_neighbors: Any) -> list[list[int]]:

@@ -78,5 +78,8 @@ def n_validation(n_samples: int) -> int:
 
 
 def neighbors_without_validation(n_fibres: int) -> int:
-    """The m for too few samples: half the root of the observations per regression, from 5 to 30."""
-    return min(max(math.isqrt(n_fibres) // 2, 5), 30)
+    """The m for too few samples: half the root of the observations per regression, from 5 to 30.
+
+    Each neighbour needs 15 observations, though, or the modes overfit each other.
+    """
+    return min(max(math.isqrt(n_fibres) // 2, 5), 30, max(n_fibres // 15, 1))

@@ -16,7 +16,8 @@ from .results import FORMAT_VERSION
 MODEL = "model.npz"
 STATUS = "status.json"
 SITE_REPORTS = ("report.html", "report.pdf")
-_STUDY_FILES = ("index.html", "report.pdf", "scores.tsv", "scans.tsv", "figures")
+_STUDY_REPORTS = ("index.html", "report.pdf")
+_STUDY_FILES = (*_STUDY_REPORTS, "scores.tsv", "scans.tsv", "figures")
 _SITE_FILES = (
     *SITE_REPORTS,
     "correlation.tsv",
@@ -72,6 +73,11 @@ class Output:
     def write_record(self, record: dict[str, Any]) -> None:
         """Replace ``run.json``."""
         write_json(self._record, record)
+
+    def remove_study_reports(self) -> None:
+        """Remove the reports on all sites, which no longer match the results."""
+        for name in _STUDY_REPORTS:
+            (self.folder / name).unlink(missing_ok=True)
 
     def site_folder(self, name: str) -> Path:
         """Where a site's files go."""

@@ -1,7 +1,8 @@
 """From a study as read to one job per site."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
+from functools import cache
 from pathlib import Path
 
 from ..connectivity.cohort import outside_paper_protocol
@@ -21,7 +22,9 @@ _COPIES = 5
 _MATRICES = 60
 
 
-def make_jobs(study: Study, analysis: Analysis, reading: ReadOptions, simulated: bool) -> list[SiteJob]:
+def make_jobs(
+    study: Study, inputs: Sequence[Path], analysis: Analysis, reading: ReadOptions, simulated: bool
+) -> list[SiteJob]:
     """One job for each site that the protocol can take."""
     shaping = {
         name: value for name, value in asdict(reading).items() if value and name not in ("sites", "cache")
@@ -35,8 +38,13 @@ def make_jobs(study: Study, analysis: Analysis, reading: ReadOptions, simulated:
             )
         require_memory(task_memory(site), f"Fitting site {name}")
         left_out = [scan for scan in study.left_out if scan.site == name]
-        jobs.append(SiteJob(site, left_out, analysis, as_text, simulated=simulated))
+        jobs.append(SiteJob(site, left_out, analysis, as_text, simulated=simulated, inputs=resolved(inputs)))
     return jobs
+
+
+def resolved(inputs: Sequence[Path]) -> list[str]:
+    """The inputs in a form that does not depend on the working folder."""
+    return sorted(str(Path(path).resolve()) for path in inputs)
 
 
 def within_protocol(study: Study, analysis: Analysis) -> Study:
@@ -61,37 +69,43 @@ def task_memory(site: Site) -> float:
 
 
 @own_threads()
-def with_priors(jobs: Sequence[SiteJob], lenders: Sequence[SiteJob], saved: Sequence[Path]) -> list[SiteJob]:
+def with_priors(
+    jobs: Sequence[SiteJob], lenders: Sequence[SiteJob], saved: Sequence[Path], say: Callable[[str], None]
+) -> list[SiteJob]:
     """Give each job the evidence of the saved models, and of the other lenders that have its regions."""
     if not all(_allows_dense(job.site) for job in jobs):
         raise InputError(
             "Pooling needs a matrix over all regions or voxels. Use an atlas, or drop --pool and --prior."
         )
-    models = {path: load_fitted(path) for path in saved}
-    lent = {
-        lender.site.name: lend(whole_site(lender.cohort()))
-        for lender in lenders
-        if _allows_dense(lender.site)
-    }
+    models = {path: load_fitted(path)[1:] for path in saved}
+
+    @cache
+    def lent_by(lender: SiteJob, without: frozenset[str]) -> list[Prior]:
+        cohort = lender.cohort()
+        scans = [scan for scan in cohort.scans if scan.subject not in without]
+        return [lend(whole_site(replace(cohort, scans=scans)))] if scans else []
+
     pooled = []
     for job in jobs:
-        priors: list[Prior] = [
-            lent[other.site.name]
-            for other in lenders
-            if other.site.regions == job.site.regions and other.site.name != job.site.name
-        ]
-        for path, (result, fitted, regions) in models.items():
-            if {scan.checksum for scan in job.site.scans} & set(
-                result.provenance.get("checksums", {}).values()
-            ):
+        site, priors = job.site, []
+        for lender in lenders:
+            if lender.site.regions == site.regions and lender.site.name != site.name:
+                if shared := frozenset(lender.site.subjects) & set(site.subjects):
+                    say(
+                        f"Note: {site.name} does not borrow the {len(shared)} subjects whose ids are also at "
+                        f"{lender.site.name}. If they are other people, give them distinct ids in a manifest."
+                    )
+                priors += lent_by(lender, shared)
+        for path, (fitted, regions) in models.items():
+            if fitted.has_seen(job.cohort().scans):
                 raise InputError(
-                    f"{path} was fitted to scans of site {job.site.name}. Give a prior from other scans."
+                    f"{path} was fitted to scans of site {site.name}. Give a prior from other scans."
                 )
             try:
-                priors.append(borrow(fitted, regions, len(job.site.regions), job.site.regions))
+                priors.append(borrow(fitted, regions, len(site.regions), site.regions))
             except InputError as error:
                 raise InputError(f"{path}: {error}") from error
-        pooled.append(replace(job, priors=priors))
+        pooled.append(replace(job, priors=priors, prior_files=list(map(str, saved))))
     return pooled
 
 

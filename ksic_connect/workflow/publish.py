@@ -30,7 +30,9 @@ def join_sites(output: Output) -> StudyResult:
         status = read_json(folder / STATUS) if (folder / STATUS).exists() else None
         result = None if status else load_result(folder / MODEL)
         origin: dict[str, Any] = status or (result.provenance if result else {})
-        if origin.get("options") != record.get("options") or folder.name in record.get("superseded", []):
+        name, source = result.name if result else origin["site"], "; ".join(origin.get("inputs", []))
+        still_there = name in record.get("sites_by_input", {}).get(source, [name])
+        if origin.get("options") != record.get("options") or not still_there:
             outdated.append(folder.name)
         elif status:
             without_result[status["site"]] = status["reason"]
@@ -45,13 +47,21 @@ def join_sites(output: Output) -> StudyResult:
     warnings = list(record.get("notes", []))
     if outdated:
         warnings.append(
-            f"Left out, because they come from other input or options: the folders {', '.join(outdated)}."
+            f"These sites have other options or are no longer in their input: {', '.join(outdated)}. "
+            "They are left out."
+        )
+    inputs = sorted({path for site in sites for path in site.provenance["inputs"]})
+    if len({tuple(site.provenance["inputs"]) for site in sites}) > 1:
+        warnings.append(
+            f"The sites come from runs on different inputs: {', '.join(inputs)}. "
+            "Check that these were prepared alike."
         )
     scores = _stacked([site.scores for site in sites], SCORE_COLUMNS)
     scans = _stacked([*(site.scans for site in sites), unused_scans(unused)], SCAN_COLUMNS)
     write_table(output.folder / "scores.tsv", scores)
     write_table(output.folder / "scans.tsv", scans)
     record |= {
+        "inputs": inputs,
         "sites": [site.name for site in sites],
         "versions": {"ksic-connect": __version__, **{name: version(name) for name in _PACKAGES}},
         "checksums": {

@@ -73,19 +73,19 @@ def run(
     output.check()
     study = within_protocol(_read(inputs, reading, execution), analysis)
     _require_usable(study)
-    jobs = make_jobs(study, analysis, reading, simulated)
+    jobs = make_jobs(study, inputs, analysis, reading, simulated)
     if analysis.pool:
         lenders = jobs if pool_sites else []
         if pool_sites and reading.sites:
             everything = read_study(inputs, replace(reading, sites=()), execution.progress)
-            lenders = make_jobs(everything, analysis, reading, simulated)
-        jobs = with_priors(jobs, lenders, saved_priors)
+            lenders = make_jobs(everything, inputs, analysis, reading, simulated)
+        jobs = with_priors(jobs, lenders, saved_priors, execution.say)
 
-    _record_run(output, study, jobs[0].options, inputs, whole_input=not reading.sites)
+    _record_run(output, study, jobs[0], whole_input=not reading.sites)
     for name in {scan.site for scan in study.left_out} - set(study.sites):
         scans = [scan for scan in study.left_out if scan.site == name]
         reason = scans[0].reason if len({scan.reason for scan in scans}) == 1 else "no scan is usable"
-        store_status(output, name, reason, scans, jobs[0].options)
+        store_status(output, name, reason, scans, jobs[0])
     due = [job for job in jobs if not is_current(output, job)]
     if len(due) < len(jobs):
         execution.say(
@@ -93,8 +93,13 @@ def run(
         )
     failures = _run_jobs(output, due, execution)
     joined = join_sites(output)
+    for warning in joined.warnings:
+        if warning not in study.notes:
+            execution.say(f"Note: {warning}")
     if execution.report:
         failures |= draw_reports(output, joined, execution.jobs, redraw=False, progress=execution.progress)
+    elif due:
+        output.remove_study_reports()
     return joined, failures
 
 
@@ -118,27 +123,18 @@ def _require_usable(study: Study) -> None:
         raise InputError(f"No scan is usable: {'; '.join(reasons) or 'see the warnings above'}.")
 
 
-def _record_run(
-    output: Output, study: Study, options: dict[str, Any], inputs: Sequence[Path], whole_input: bool
-) -> None:
-    """Note the options, and which site folders belong to an earlier input."""
+def _record_run(output: Output, study: Study, like: SiteJob, whole_input: bool) -> None:
+    """Note the options and, where all sites were read, which ones the input has."""
     earlier = output.claim()
-    own = {output.site_folder(name).name for name in (*study.sites, *(scan.site for scan in study.left_out))}
-    others = (
-        {folder.name for folder in output.site_folders()}
-        if whole_input
-        else set(earlier.get("superseded", []))
-    )
-    notes = (
-        study.notes if whole_input or earlier.get("options") != options else [*earlier["notes"], *study.notes]
-    )
-    record = {
-        "options": options,
-        "seed": options["seed"],
-        "inputs": inputs,
-        "notes": list(dict.fromkeys(notes)),
-    }
-    output.write_record({**record, "superseded": sorted(others - own)})
+    if earlier.get("options") != like.options:
+        earlier = {}
+    input_name, found = "; ".join(like.inputs), earlier.get("sites_by_input", {})
+    names = {*study.sites, *(scan.site for scan in study.left_out)}
+    if whole_input or input_name in found:
+        found[input_name] = sorted(names if whole_input else names | set(found[input_name]))
+    notes = study.notes if whole_input and len(found) == 1 else [*earlier.get("notes", []), *study.notes]
+    record = {"options": like.options, "seed": like.analysis.seed, "notes": list(dict.fromkeys(notes))}
+    output.write_record({**record, "sites_by_input": found})
 
 
 def _run_jobs(output: Output, jobs: Sequence[SiteJob], execution: Execution) -> dict[str, str]:
@@ -164,7 +160,7 @@ def _run_jobs(output: Output, jobs: Sequence[SiteJob], execution: Execution) -> 
                 LeftOut(name, scan.subject, scan.file, f"the site failed: {reason}", False)
                 for scan in job.site.scans
             ]
-            store_status(output, name, f"failed: {reason}", [*lost, *job.left_out], job.options)
+            store_status(output, name, f"failed: {reason}", [*lost, *job.left_out], job)
         else:
             store_site(output, job, parts.pop(MODEL_TASK), [row for rows in parts.values() for row in rows])
     return failures

@@ -33,6 +33,7 @@ def store_site(output: Output, job: SiteJob, fit: SiteFit, rows: list[dict[str, 
     site, result, regions = job.site, fit.result, list(job.site.regions)
     scores = pd.DataFrame(rows, columns=SCORE_COLUMNS).assign(site=site.name)
     used = result.scans.assign(
+        n_volumes=[len(series) for series in site.series],
         file=[str(scan.file) for scan in site.scans],
         motion=np.array([scan.motion for scan in site.scans], float),
     )
@@ -41,6 +42,7 @@ def store_site(output: Output, job: SiteJob, fit: SiteFit, rows: list[dict[str, 
     provenance = {
         "fingerprint": job.fingerprint(),
         "options": job.options,
+        "inputs": job.inputs,
         "checksums": {str(scan.file): scan.checksum for scan in site.scans},
         "named_regions": True,
     }
@@ -80,13 +82,15 @@ def store_site(output: Output, job: SiteJob, fit: SiteFit, rows: list[dict[str, 
         save_result(folder / MODEL, result)
 
 
-def store_status(
-    output: Output, name: str, reason: str, scans: Sequence[LeftOut], options: dict[str, Any]
-) -> None:
-    """Record why a site has no result. An earlier result stays on disk, but is no longer reported."""
+def store_status(output: Output, name: str, reason: str, scans: Sequence[LeftOut], like: SiteJob) -> None:
+    """Record why a site has no result. An earlier result stays on disk, but is no longer reported.
+
+    The options and inputs are those of the job ``like``.
+    """
     rows = [[scan.site, scan.subject, str(scan.file), scan.reason] for scan in scans]
     write_json(
-        output.site_folder(name) / STATUS, {"site": name, "reason": reason, "scans": rows, "options": options}
+        output.site_folder(name) / STATUS,
+        {"site": name, "reason": reason, "scans": rows, "options": like.options, "inputs": like.inputs},
     )
 
 

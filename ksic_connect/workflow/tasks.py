@@ -40,6 +40,8 @@ class SiteJob:
         The reader's options that are set, as text.
     priors : sequence of Prior
     simulated : bool
+    prior_files, inputs : sequences of str
+        Where saved priors and the scans came from.
     """
 
     site: Site
@@ -48,6 +50,8 @@ class SiteJob:
     reading: dict[str, Any]
     priors: Sequence[Prior] = ()
     simulated: bool = False
+    prior_files: Sequence[str] = ()
+    inputs: Sequence[str] = ()
 
     @property
     def tasks(self) -> list[int]:
@@ -58,7 +62,16 @@ class SiteJob:
     @property
     def options(self) -> dict[str, Any]:
         """What sites must share to be reported together, as it reads back from JSON."""
-        return json.loads(json.dumps({**asdict(self.analysis), **self.reading, "simulated": self.simulated}))
+        return json.loads(
+            json.dumps(
+                {
+                    **asdict(self.analysis),
+                    **self.reading,
+                    "simulated": self.simulated,
+                    "priors": self.prior_files,
+                }
+            )
+        )
 
     def atlas(self) -> tuple[pd.DataFrame, str | None]:
         """The atlas's rows for the site's regions, and its name."""
@@ -117,13 +130,13 @@ def _fit(job: SiteJob) -> SiteFit:
     cohort, pooled, connectomes = job.cohort(), None, None
     result = describe(job.site.name, cohort, fit_site(cohort, cohort.site_method), *job.atlas())
     settings = {"trials": len(job.tasks) - 1, "simulated": job.simulated, "reading": job.reading}
+    unobserved = result.networks.regions["cluster"].to_numpy() == 0
+    blanks = np.where(unobserved[:, None] | unobserved, np.nan, 0.0)
     if job.priors:
         model = fit_site(cohort, "ksic-pooled").model
-        pooled, settings["pooled_prior_weight"] = (
-            to_correlation(model.region.covariance()),
-            model.settings["prior_weight"],
-        )
+        pooled = to_correlation(model.region.covariance()) + blanks
+        settings["pooled_prior_weight"] = model.settings["prior_weight"]
     if job.analysis.connectomes:
-        group = GroupShrinkage(cohort)
-        connectomes = np.array([group.correlation_of(scan) for scan in cohort.scans], np.float32)
+        group = GroupShrinkage(replace(cohort, analysis=Analysis(seed=job.analysis.seed)))
+        connectomes = np.array([group.correlation_of(scan) + blanks for scan in cohort.scans], np.float32)
     return SiteFit(replace(result, settings=result.settings | settings), pooled, connectomes)

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from ksic_connect.connectivity.scans import find_bands, project_scan, standardize
+from ksic_connect.connectivity.scans import find_bands, project_scan, standardize, unusual_bands
 from ksic_connect.errors import InputError
 from tests.scans import simulate
 
@@ -70,3 +70,14 @@ def test_dead_and_nearly_dead_regions_are_missing():
     series[5, 7] = np.nan
     with pytest.raises(InputError, match="volume 5, region 7"):
         standardize(series, "s")
+
+
+def test_one_unfiltered_scan_does_not_open_the_band_and_is_named(rng):
+    series = [*simulate(5), rng.standard_normal((120, 40))]
+    scans = [standardize(values, f"s{number}") for number, values in enumerate(series)]
+    assert find_bands(scans)[0] == band_of(series[:5])
+    assert unusual_bands(scans, find_bands(scans)) == ["s5"]
+
+
+def test_few_series_keep_their_frequencies(rng):
+    assert band_of(rng.standard_normal((2, 200, 2))).rank > 190

@@ -85,3 +85,13 @@ def test_it_classifies_in_a_pipeline():
         values[:, 0] += 2 * values[:, 9]
     pipeline = make_pipeline(KSICConnectivity("tangent", vectorize=True), LogisticRegression())
     assert cross_val_score(pipeline, scans, labels, cv=3).mean() > 0.85
+
+
+def test_one_fitted_subject_is_not_imposed_on_others(rng):
+    first, second = rng.standard_normal((2, 200, 10)) @ rng.standard_normal((2, 10, 10))
+    assert_allclose(KSICConnectivity().fit([first]).transform([second])[0], np.corrcoef(second.T), atol=0.1)
+
+
+def test_a_fitted_scan_is_recognised_in_other_units(scans):
+    model = KSICConnectivity().fit(scans)
+    assert_allclose(model.transform([3 * scans[0].astype("f4")]), model.transform(scans[:1]), atol=1e-5)

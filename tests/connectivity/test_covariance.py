@@ -12,7 +12,7 @@ from sklearn.covariance import LedoitWolf
 from ksic_connect import KSICCovariance, load_model
 from ksic_connect.errors import InputError
 from tests import twins
-from tests.scans import centroids, simulate, small_atlas
+from tests.scans import centroids, simulate, slope, small_atlas
 
 
 @pytest.fixture(scope="module")
@@ -98,3 +98,42 @@ def test_repeated_scans_do_not_validate_each_other():
     assert repeated.log_score(test) == pytest.approx(
         KSICCovariance(centroids()).fit(scans).log_score(test), abs=0.02
     )
+
+
+def test_a_slow_network_keeps_its_correlation(rng):
+    scans = rng.standard_normal((20, 176, 20))
+    scans[:, :, :3] += 1.2 * np.sign(np.sin(np.arange(176) * np.pi / 12 + 0.1))[:, None]
+    pearson = np.mean([np.corrcoef(scan.T) for scan in scans], axis=0)
+    assert_allclose(KSICCovariance().fit(scans).correlation_, pearson, atol=0.06)
+
+
+def test_a_prior_that_lacks_a_region_does_not_erase_it():
+    lacking, own = simulate(20, seed=1), simulate(2)
+    whole = KSICCovariance(prior=KSICCovariance().fit(lacking)).fit(own).correlation_[0, 1:]
+    for values in lacking:
+        values[:, 0] = 0
+    with pytest.warns(UserWarning, match="vary in no scan"):
+        prior = KSICCovariance().fit(lacking)
+    assert slope(KSICCovariance(prior=prior).fit(own).correlation_[0, 1:], whole) > 0.7
+
+
+def test_a_prior_from_the_same_scans_warns(lender):
+    with pytest.warns(UserWarning, match="fitted to some of these scans"):
+        KSICCovariance(prior=lender).fit([3 * values.astype("f4") for values in simulate(2, seed=1)])
+
+
+def test_columns_numbered_from_one_are_names_too(tmp_path):
+    tables = [pd.DataFrame(values, columns=range(1, 41)) for values in simulate(4)]
+    model = KSICCovariance().fit(tables)
+    mixed = [tables[0], *(table.iloc[:, ::-1] for table in tables[1:])]
+    assert_allclose(KSICCovariance().fit(mixed).correlation_, model.correlation_)
+    model.save(tmp_path / "model.npz")
+    assert load_model(tmp_path / "model.npz").log_score(mixed[1:]) == pytest.approx(
+        model.log_score(tables[1:])
+    )
+
+
+def test_padding_to_a_common_length_changes_nothing():
+    scans = simulate(3)
+    padded = np.concatenate([scans, np.full((3, 60, 40), np.nan)], axis=1)
+    assert_allclose(KSICCovariance().fit(padded).correlation_, KSICCovariance().fit(scans).correlation_)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from scipy.spatial.distance import pdist, squareform
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from threadpoolctl import threadpool_limits
 
@@ -91,8 +92,19 @@ def test_the_adaptive_choice_finds_the_true_order(rng):
 def test_one_sample_uses_and_records_a_nugget(rng):
     X = twins.tensor_normal(2, (30, 60), rng)
     model = KSIC().fit(X[:1])
-    assert (model.nugget_, model.n_neighbors_, model.converged_) == (1e-6, (5, 5), True)
+    assert (model.nugget_, model.n_neighbors_, model.converged_) == (1e-6, (4, 2), True)
     assert np.isfinite(model.score(X[1:]))
+
+
+@pytest.mark.parametrize("n_neighbors", ["auto", 5])
+@pytest.mark.parametrize("seed", range(3))
+def test_one_small_sample_does_not_collapse(n_neighbors, seed, recwarn):
+    rng = np.random.default_rng(seed)
+    left, right = (np.linalg.cholesky(np.exp(-2 * squareform(pdist(rng.random((p, 2)))))) for p in (30, 60))
+    X = left @ rng.standard_normal((11, 30, 60)) @ right.T
+    model = KSIC(n_neighbors).fit(X[:1])
+    assert -model.score(X[1:]) / 1800 < 1.1
+    assert (model.nugget_ == 0.05) == any("singular" in str(warning.message) for warning in recwarn)
 
 
 def test_a_singular_mode_gets_a_nugget_only_when_asked(rng):

@@ -149,3 +149,11 @@ def test_processes_and_a_cluster_that_loses_a_worker_give_the_serial_result(quic
         killer.join()
         assert killed[0] not in client.nthreads()
     assert_same_results(tmp_path / "out", tmp_path / "cluster")
+
+
+def test_runs_on_separate_folders_are_joined_with_a_warning(quick_run, command, tmp_path):
+    quick_run()
+    other = write_site(tmp_path / "other", "Chur", simulate(3, 60, 20, seed=2))
+    result = command("run", other, "-o", tmp_path / "out", "--trials", 1, "--no-report", "--jobs", 1)
+    assert set(scores(tmp_path / "out")["site"]) == {"Aarau", "Basel", "Chur"}
+    assert "different inputs" in result.stderr

@@ -136,3 +136,24 @@ def test_names_stay_text_and_inside_the_folder(command, scans, tmp_path):
 def test_help_imports_nothing_heavy():
     code = "import sys, ksic_connect.cli; print({'numpy', 'numba', 'pandas', 'nilearn'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_subject_at_two_sites_is_not_lent_to_itself(quick_run, scans, tmp_path):
+    write_site(scans, "Chur", simulate(4, 70, 20, seed=2), first_subject=51001)
+    for file in scans.glob("Aarau*"):
+        file.unlink()
+    assert "does not borrow the 4 subjects" in quick_run("--pool", "--methods", "ksic-pooled").stderr
+    assert read(tmp_path / "out/scores.tsv")["log_score"].isna().all()
+
+
+def test_a_region_that_no_scan_has_is_blank_in_every_file(quick_run, scans, tmp_path):
+    write_site(
+        scans, "Basel", [values * (np.arange(20) > 0) for values in simulate(4, 70, 20, seed=1)], 51001
+    )
+    quick_run("--pool", "--connectomes", "--trials", 0)
+    folder = tmp_path / "out/sites/Basel"
+    matrices = [read(file, index_col=0).to_numpy() for file in folder.glob("*correlation.tsv")]
+    assert len(matrices) == 3
+    for matrix in [*matrices, *np.load(folder / "connectomes.npz")["correlation"]]:
+        assert np.isnan(matrix[0]).all()
+        assert np.isfinite(matrix[1:, 1:]).all()
