@@ -29,6 +29,7 @@ def caveats(cohort: Cohort, fitted: FittedSite, settings: dict[str, Any]) -> lis
     )
     bands, slope = list(fitted.model.time.factors), settings.get("pearson_slope", 1.0)
     default = cohort.analysis.protocol == "default"
+    cut_off = sorted({scan.subject for scan in cohort.scans if scan.missing.mean() > 0.25})
     n_censored = sum(scan.censored.mean() >= HEAVILY_CENSORED for scan in cohort.scans)
     otherwise_filtered = unusual_bands(cohort.scans, bands) if default else []
     checks = [
@@ -46,6 +47,11 @@ def caveats(cohort: Cohort, fitted: FittedSite, settings: dict[str, Any]) -> lis
         (
             n_rare,
             f"More than half of the scans lack {_count(n_rare, 'region')}; their correlations are less sure.",
+        ),
+        (
+            cut_off,
+            f"Over a quarter of the regions are missing for subjects {', '.join(cut_off)}. Their other "
+            "regions are used; check the field of view and the registration.",
         ),
         (unlike, f"Scans unlike the others count less than half. Check subjects {', '.join(unlike)}."),
         (

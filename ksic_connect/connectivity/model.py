@@ -16,6 +16,9 @@ from ..core.selection import ValidationCurve
 from .band import Band
 from .scans import BandScan, closest_band
 
+# Up to this many, a sparse product forms the precision faster than a dense one.
+_FEW_NEIGHBORS = 20
+
 
 @dataclass(frozen=True, eq=False)
 class RegionModel:
@@ -85,17 +88,32 @@ class RegionModel:
         """
         if not missing.any():
             return values, np.zeros((0, 0))
-        rows = self.precision(missing)
-        uncertainty = np.linalg.inv(rows[:, missing])
+        key = missing.tobytes()
+        if key not in self._regressions:
+            rows = self.precision(missing)
+            uncertainty = np.linalg.inv(rows[:, missing])
+            self._regressions[key] = (-rows.T @ uncertainty, uncertainty)
+        regression, uncertainty = self._regressions[key]
         completed = values.copy()
-        completed[:, missing] = -(values @ rows.T) @ uncertainty
+        completed[:, missing] = values @ regression
         return completed, uncertainty
 
     @cached_property
+    def _regressions(self) -> dict[bytes, tuple[Floats, Floats]]:
+        """Each sweep completes a scan twice."""
+        return {}
+
+    @cached_property
     def _dense_precision(self) -> Floats:
-        dense = self.factor.matrix.toarray()
-        low_rank = self.modes @ self.strengths @ self.modes.T
-        return dense @ dense.T + (low_rank + low_rank.T) / 2
+        if self.factor.matrix.nnz < _FEW_NEIGHBORS * self.factor.size:
+            precision = self.factor.precision().toarray()
+        else:
+            dense = self.factor.matrix.toarray()
+            precision = dense @ dense.T
+        if self.modes.size:
+            low_rank = self.modes @ self.strengths @ self.modes.T
+            precision += (low_rank + low_rank.T) / 2
+        return precision
 
     @cached_property
     def _capacitance(self) -> Floats:

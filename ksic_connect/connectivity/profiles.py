@@ -43,9 +43,11 @@ def resampled_profiles(cohort: Cohort, rng: np.random.Generator) -> Iterator[Flo
     while len(names) >= 3:
         counts = rng.multinomial(len(names), np.full(len(names), 1 / len(names)))[subject_of]
         drawn = [
-            (scan.cosines, scan.missing) for scan, count in zip(cohort.scans, counts, strict=True) if count
+            (scan.cosines.astype(np.float32, copy=False), scan.missing)
+            for scan, count in zip(cohort.scans, counts, strict=True)
+            if count
         ]
-        weights = counts[counts > 0].astype(float)
+        weights = counts[counts > 0].astype(np.float32)
         if cohort.allows_dense:
             yield mean_pearson(pair_sums(drawn, weights), 0.0)
         else:

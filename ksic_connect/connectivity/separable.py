@@ -22,13 +22,13 @@ from ..core.selection import (
 from ..core.sic import Covariance, project
 from ..core.thresholds import most_neighbors
 from ..errors import NotEstimableError
-from .band import Band
 from .completion import Rows, expected_covariance, mean_pearson, pair_sums
 from .model import RegionModel, SiteModel, TimeModel
 from .scans import BandScan, by_band
 from .splits import subject_folds
 
 _TOLERANCE = 1e-2
+_FIRST_SEARCH = 30
 _MAX_SWEEPS = 100
 
 
@@ -139,13 +139,15 @@ class _Descent:
         coords: Floats | None,
     ) -> None:
         self.scans, self.coupled, self.nugget = scans, recipe.coupled, nugget
+        ordering = "natural" if recipe.conditioning == "full" else "random"
         self.groups, self.time_patterns = by_band(scans), {}
         for band, group in self.groups.items():
-            design = ModeDesign(band.rank, "random", recipe.conditioning, seed=seed + 1)
+            design = ModeDesign(band.rank, ordering, recipe.conditioning, seed=seed + 1)
             limit = most_neighbors(sum(scan.n_observed for scan in group), band.rank)
-            self.time_patterns[band] = design.pattern(min(sizes[0], limit), _time_covariance(group, None))
+            marginal = _time_covariance(group, None) if design.needs_covariance else None
+            self.time_patterns[band] = design.pattern(min(sizes[0], limit), marginal)
         rows = _rows(scans, None)
-        design = ModeDesign(len(scans[0].missing), "random", recipe.conditioning, coords, seed)
+        design = ModeDesign(len(scans[0].missing), ordering, recipe.conditioning, coords, seed)
         size = min(sizes[1], most_neighbors(sum(scan.n_directions for scan in scans), design.size))
         if design.needs_covariance:
             self.region_pattern = design.pattern(size, mean_pearson(pair_sums(rows), np.eye(design.size)))
@@ -159,7 +161,7 @@ class _Descent:
         # Without coupling, only the E step gives a reason to repeat.
         repeats = self.coupled or any(scan.missing.any() for scan in self.scans)
         for _ in range(_MAX_SWEEPS if repeats else 1):
-            time = self._update_time(region, self.time_patterns)
+            time = self._update_time(region)
             factor = self._project(self._region_covariance(self.scans, time, region), self.region_pattern)
             if region is not None:
                 changes.append(relative_change(factor, region.factor))
@@ -174,17 +176,23 @@ class _Descent:
         return region, time, changes
 
     def choose(self, validation: Sequence[BandScan]) -> tuple[tuple[int, int], ValidationCurve]:
-        """Choose m for regions, time and regions again, each with the other mode as last chosen."""
-        region, time_size = None, 0
-        for sweep in range(2):
-            if sweep:
-                time_size = self._choose_for_time(validation, region if self.coupled else None)
-            patterns = {band: pattern.truncated(time_size) for band, pattern in self.time_patterns.items()}
-            time = self._update_time(region, patterns)
-            fitted = self._region_covariance(self.scans, time, region)
-            held_out = self._region_covariance(validation, time, region)
+        """Choose m for time, with regions roughly whitened, and then for regions."""
+        time = self._update_time(None, 0)
+        rough = self.region_pattern.truncated(
+            neighbors_without_validation(sum(s.n_directions for s in self.scans))
+        )
+        region = None
+        if self.coupled or any(scan.missing.any() for scan in (*self.scans, *validation)):
+            region = RegionModel.sparse(self._project(self._region_covariance(self.scans, time, None), rough))
+        time_size = self._choose_for_time(validation, region if self.coupled else None)
+        time = self._update_time(region, time_size)
+        fitted, held_out = (
+            self._region_covariance(scans, time, region) for scans in (self.scans, validation)
+        )
+        # The cost grows as m³, and neighbours by correlation are rarely worth many.
+        curve = self._curve(fitted, held_out, self.region_pattern.truncated(_FIRST_SEARCH))
+        if curve.best > _FIRST_SEARCH / 2:
             curve = self._curve(fitted, held_out, self.region_pattern)
-            region = RegionModel.sparse(self._project(fitted, self.region_pattern.truncated(curve.best)))
         return (time_size, curve.best), curve
 
     def _choose_for_time(self, validation: Sequence[BandScan], region: RegionModel | None) -> int:
@@ -202,7 +210,8 @@ class _Descent:
                     scores[size] += curve.log_score[at] * band.rank * len(group)
         return min(scores, key=scores.__getitem__, default=0)
 
-    def _update_time(self, region: RegionModel | None, patterns: dict[Band, Pattern]) -> TimeModel:
+    def _update_time(self, region: RegionModel | None, size: int | None = None) -> TimeModel:
+        patterns = {band: p if size is None else p.truncated(size) for band, p in self.time_patterns.items()}
         whitener = region if self.coupled else None
         return TimeModel(
             {

@@ -41,4 +41,4 @@ def hold_out(
 def training_sizes(n_pool: int) -> list[int]:
     """2, 5, 10, 20, 40, ... subjects, and the whole pool unless it is close to the last of those."""
     sizes = [size for size in (2, 5, *(10 * 2**step for step in range(12))) if size <= n_pool]
-    return [*sizes, n_pool] if n_pool >= 1.3 * sizes[-1] else sizes
+    return [*sizes, n_pool] if n_pool >= 1.5 * sizes[-1] else sizes

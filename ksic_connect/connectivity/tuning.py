@@ -23,7 +23,7 @@ from .shrunk import Shrinkage, fit_regions
 # The score is a mean over columns, so a sample of them ranks weights as well as all do.
 _COLUMNS_PER_FOLD = 64
 _EVALUATIONS_PER_WEIGHT = 10
-_TUNED_NEIGHBORS = {False: 70, True: 120}
+_TUNED_NEIGHBORS = {False: 50, True: 120}
 _LOG_BOUNDS = (-9.0, 6.0)
 
 
@@ -137,7 +137,7 @@ def _mean_terms(judges: Sequence[_Judge], shrinkage: Shrinkage, sizes: Indices) 
 def _search(judges: Sequence[_Judge], start: Shrinkage) -> Shrinkage:
     names = ["kernel_odds", "ridge", *(["prior_odds"] if start.prior is not None else [])]
 
-    # Half of the neighbours give nearly the same ranking of weights for a fifth of the work.
+    # The best neighbours alone give nearly the same weights, for a fraction of the work.
     sizes = np.array([min(start.n_neighbors, _TUNED_NEIGHBORS[start.prior is not None])])
 
     def at(logs: Floats) -> Shrinkage:

@@ -13,7 +13,7 @@ from ..errors import NotEstimableError
 from .arrays import Floats, Indices
 from .factor import ModeFactor
 from .lanes import LANES, add, aligned_zeros, load, multiply, splat, store
-from .pattern import Pattern
+from .pattern import Pattern, ranks
 from .threads import kernel, slices, thread_map
 
 # Dense, or the lower triangle at ``Pattern.pairs``.
@@ -109,14 +109,19 @@ def _singular_error(index: int) -> NotEstimableError:
 
 
 def _project_full(covariance: Floats, order: Indices, nugget: float, singular: float) -> ModeFactor:
-    ordered = covariance[np.ix_(order, order)] + nugget * np.eye(len(order))
-    upper, failed_at = linalg.lapack.dpotrf(ordered, lower=False, clean=True)
+    size = len(order)
+    ordered = np.array(covariance.take(order, 0).take(order, 1), np.float64)
+    ordered[np.diag_indices(size)] += nugget
+    upper, failed_at = linalg.lapack.dpotrf(ordered.T, lower=False, clean=False)
     tiny = np.flatnonzero(~(np.diagonal(upper) ** 2 > singular * np.diagonal(ordered)))
     if failed_at or len(tiny):
         raise _singular_error(order[failed_at - 1 if failed_at else tiny[0]])
-    matrix = np.empty_like(ordered)
-    matrix[np.ix_(order, order)] = linalg.lapack.dtrtri(upper, lower=False)[0]
-    return ModeFactor(sparse.csc_array(matrix), order)
+    # Index i takes the column at its place in the order, down to the diagonal.
+    place = ranks(order)
+    inverse, used = linalg.lapack.dtrtri(upper, lower=False)[0].T[place], np.tri(size, dtype=bool)[place]
+    rows = np.broadcast_to(order.astype(np.int32), used.shape)[used]
+    indptr = np.concatenate([[0], np.cumsum(place + 1)]).astype(np.int32)
+    return ModeFactor(sparse.csc_array((inverse[used], rows, indptr), shape=used.shape), order)
 
 
 def _inflation(ridge: Floats | None, pattern: Pattern) -> Floats:
