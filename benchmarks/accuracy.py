@@ -29,7 +29,6 @@ from ksic_connect.connectivity.model import RegionModel, SiteModel
 from ksic_connect.connectivity.rivals import PENALTY_STEP, glasso_factor, typical_penalty, walk_downhill
 from ksic_connect.connectivity.scans import BandScan
 from ksic_connect.core.factor import to_correlation
-from ksic_connect.core.threads import own_threads
 from ksic_connect.errors import NotEstimableError
 from ksic_connect.options import Analysis
 from ksic_connect.workflow.tasks import SiteJob
@@ -59,7 +58,6 @@ def best_glasso(evidence: Evidence, test: list[BandScan], solve: Callable) -> fl
     return score(walk_downhill(score))
 
 
-@own_threads()
 def measure(name: str, cohort: Cohort, trial: int, solve: Callable) -> list[dict]:
     """One row per training size."""
 

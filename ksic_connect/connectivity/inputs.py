@@ -13,6 +13,7 @@ from ..core.arrays import Floats, Indices, Samples
 from ..core.threads import thread_map
 from ..errors import InputError
 from ..io.atlas import load_atlas, table_for
+from ..io.options import BUILT_IN_ATLASES
 from ..io.study import Atlas, Site
 from .scans import StandardScan, standardize
 
@@ -29,12 +30,15 @@ class ScanList:
     site : Site or None
     single : bool
         Whether the input was one array rather than a collection.
+    atlas_name : str or None
+        The atlas that a fetched bunch names.
     """
 
     series: list[Samples]
     regions: tuple[str, ...] | None
     site: Site | None
     single: bool
+    atlas_name: str | None = None
 
     @property
     def n_regions(self) -> int:
@@ -85,7 +89,7 @@ def read_scans(X: Any) -> ScanList:
             raise InputError(
                 f"X holds {list(X)}. Pass one list of scans, such as `X.rois_cc200` or `sites['NYU']`."
             )
-        X = X[keys[0]]
+        return replace(read_scans(X[keys[0]]), atlas_name=keys[0].removeprefix("rois_"))
     if not hasattr(X, "shape") and not hasattr(X, "__array__") and hasattr(X, "__iter__"):
         X = list(X)
     is_collection = isinstance(X, list | pd.Series) or (isinstance(X, np.ndarray) and X.ndim in (1, 3))
@@ -122,11 +126,14 @@ def _has_names(table: Any) -> bool:
 def atlas_table(atlas: Any, scans: ScanList) -> tuple[pd.DataFrame, str | None]:
     """One row of the atlas for each column of the scans, and the atlas's name.
 
-    ``atlas`` is a built-in name, a label image, centroids of shape (n_regions, 3), or None. A `Site` has its
-    own.
+    ``atlas`` is a built-in name, a label image, centroids of shape (n_regions, 3), or None. A `Site` and a
+    fetched bunch bring their own.
     """
     if atlas is None and scans.site is not None:
         atlas = scans.site.atlas
+    if atlas is None and scans.atlas_name in BUILT_IN_ATLASES:
+        named = load_atlas(str(scans.atlas_name))
+        atlas = named if len(named.table) == scans.n_regions else None
     if isinstance(atlas, str | os.PathLike):
         atlas = load_atlas(atlas)
     if not isinstance(atlas, Atlas):

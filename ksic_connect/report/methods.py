@@ -176,8 +176,8 @@ def _shrunk(sites: Sequence[SiteResult]) -> str:
         text += f" For {listed(untuned)}, the data were too few to validate, and default weights were used."
     if any(site.settings["n_modes"] for site in sites):
         text += (
-            f" A term of rank {_setting(sites, 'n_modes')} restored the variance along the leading "
-            "eigenvectors of the mean Pearson correlation matrix."
+            f" A term of rank {_setting(sites, 'n_modes')} restored the variance of the mean Pearson "
+            "correlation matrix along its leading eigenvectors and any direction that whitening had weakened."
         )
     if n_reduced := sum(int((used_scans(site)["weight"] < 1).sum()) for site in sites):
         text += f" Less weight was given to {count(n_reduced, 'scan')} unlike the others."

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.base import clone
 from sklearn.covariance import LedoitWolf
+from sklearn.utils import Bunch
 
 from ksic_connect import KSICCovariance, load_model
 from ksic_connect.errors import InputError
@@ -137,3 +138,8 @@ def test_padding_to_a_common_length_changes_nothing():
     scans = simulate(3)
     padded = np.concatenate([scans, np.full((3, 60, 40), np.nan)], axis=1)
     assert_allclose(KSICCovariance().fit(padded).correlation_, KSICCovariance().fit(scans).correlation_)
+
+
+def test_a_fetched_bunch_brings_its_atlas(rng):
+    scans = list(rng.standard_normal((3, 60, 116)))
+    assert KSICCovariance().fit(Bunch(rois_aal=scans, phenotypic=None)).regions_[0] == "2001"
