@@ -12,7 +12,7 @@ from ..core.design import ModeDesign
 from ..core.empirical import NEARLY_SINGULAR
 from ..core.factor import ModeFactor
 from ..core.pattern import Pattern
-from ..core.pseudo import needed_pairs
+from ..core.pseudo import DENSE_LIMIT, needed_pairs
 from ..core.selection import (
     ValidationCurve,
     default_candidates,
@@ -28,7 +28,10 @@ from .scans import BandScan, by_band
 from .splits import subject_folds
 
 _TOLERANCE = 1e-2
-_FIRST_SEARCH = 30
+_SEARCHES = (30, 100)
+_LONG_SEARCHES = (12, 25, 50)
+# Random sets share no pairs, which makes them over ten times as dear as sets by correlation.
+_MOST_RANDOM_IN_LONG_MODE = 12
 _MAX_SWEEPS = 100
 
 
@@ -93,6 +96,8 @@ def _fit(
         sizes = (0, neighbors_without_validation(scans[0].n_directions))
     else:
         largest = (max(default_candidates(0)), max(default_candidates(n_regions)))
+        if n_regions > DENSE_LIMIT and recipe.conditioning == "random":
+            largest = (largest[0], _MOST_RANDOM_IN_LONG_MODE)
         training = [scan for at, scan in enumerate(scans) if at not in folds[0]]
         trial = _Descent(training, recipe, largest, seed, nugget, coords)
         sizes, curve = trial.choose([scans[at] for at in folds[0]])
@@ -153,7 +158,6 @@ class _Descent:
             self.region_pattern = design.pattern(size, mean_pearson(pair_sums(rows), np.eye(design.size)))
         else:
             self.region_pattern = design.pattern(size, X=np.concatenate([values for values, _ in rows]))
-        self.pairs = needed_pairs(self.region_pattern)
 
     def run(self) -> tuple[RegionModel, TimeModel, list[float]]:
         """Sweep until the region factor settles."""
@@ -162,7 +166,9 @@ class _Descent:
         repeats = self.coupled or any(scan.missing.any() for scan in self.scans)
         for _ in range(_MAX_SWEEPS if repeats else 1):
             time = self._update_time(region)
-            factor = self._project(self._region_covariance(self.scans, time, region), self.region_pattern)
+            factor = self._project(
+                self._region_covariance(self.scans, time, region, self.region_pattern), self.region_pattern
+            )
             if region is not None:
                 changes.append(relative_change(factor, region.factor))
             region = RegionModel.sparse(factor)
@@ -183,16 +189,21 @@ class _Descent:
         )
         region = None
         if self.coupled or any(scan.missing.any() for scan in (*self.scans, *validation)):
-            region = RegionModel.sparse(self._project(self._region_covariance(self.scans, time, None), rough))
+            region = RegionModel.sparse(
+                self._project(self._region_covariance(self.scans, time, None, rough), rough)
+            )
         time_size = self._choose_for_time(validation, region if self.coupled else None)
         time = self._update_time(region, time_size)
-        fitted, held_out = (
-            self._region_covariance(scans, time, region) for scans in (self.scans, validation)
-        )
-        # The cost grows as m³, and neighbours by correlation are rarely worth many.
-        curve = self._curve(fitted, held_out, self.region_pattern.truncated(_FIRST_SEARCH))
-        if curve.best > _FIRST_SEARCH / 2:
-            curve = self._curve(fitted, held_out, self.region_pattern)
+        # The cost grows fast with m, so larger sets are tried only where the smaller ones have paid.
+        is_long = self.region_pattern.size > DENSE_LIMIT
+        for limit in _LONG_SEARCHES if is_long else _SEARCHES:
+            pattern = self.region_pattern.truncated(limit)
+            fitted, held_out = (
+                self._region_covariance(scans, time, region, pattern) for scans in (self.scans, validation)
+            )
+            curve = self._curve(fitted, held_out, pattern)
+            if curve.best <= (0.8 if is_long else 0.5) * limit or pattern is self.region_pattern:
+                break
         return (time_size, curve.best), curve
 
     def _choose_for_time(self, validation: Sequence[BandScan], region: RegionModel | None) -> int:
@@ -221,9 +232,13 @@ class _Descent:
         )
 
     def _region_covariance(
-        self, scans: Sequence[BandScan], time: TimeModel, region: RegionModel | None
+        self, scans: Sequence[BandScan], time: TimeModel, region: RegionModel | None, pattern: Pattern
     ) -> Covariance:
-        return expected_covariance(_rows(scans, time if self.coupled else None), region, self.pairs)
+        return expected_covariance(
+            _rows(scans, time if self.coupled else None),
+            region,
+            needed_pairs(pattern) if pattern.size > DENSE_LIMIT else None,
+        )
 
     def _curve(self, fitted: Covariance, held_out: Covariance, pattern: Pattern) -> ValidationCurve:
         added = self.nugget * fitted.diagonal().mean()

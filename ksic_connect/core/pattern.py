@@ -63,8 +63,12 @@ class Pattern:
     def pairs(self) -> sparse.csr_array:
         """The entries (i, j <= i) of a covariance that its projection reads, with sorted indices."""
         members = self.to_sparse(np.ones((self.size, self.n_neighbors + 1), bool))
-        # Going through columns sorts the indices in linear time.
-        return sparse.tril(members @ members.T, format="csc").tocsr()
+        every = sparse.csc_array(members @ members.T)
+        lower = every.indices >= np.repeat(np.arange(self.size, dtype=np.int32), np.diff(every.indptr))
+        every.data = lower
+        every.eliminate_zeros()
+        # Going from columns to rows sorts the indices in linear time.
+        return every.tocsr()
 
 
 def ranks(order: Indices) -> Indices:
