@@ -84,7 +84,7 @@ def run(
     _record_run(output, study, jobs[0], whole_input=not reading.sites)
     for name in {scan.site for scan in study.left_out} - set(study.sites):
         scans = [scan for scan in study.left_out if scan.site == name]
-        reason = scans[0].reason if len({scan.reason for scan in scans}) == 1 else "no scan is usable"
+        reason = "; ".join(dict.fromkeys("unreadable" if scan.unreadable else scan.reason for scan in scans))
         store_status(output, name, reason, scans, jobs[0])
     due = [job for job in jobs if not is_current(output, job)]
     if len(due) < len(jobs):
