@@ -46,7 +46,7 @@ class Cohort:
     @property
     def allows_dense(self) -> bool:
         """Whether a region x region matrix may be formed."""
-        return not self.voxels and len(self.scans[0].missing) <= DENSE_LIMIT
+        return may_be_dense(len(self.scans[0].missing), self.voxels)
 
     @property
     def site_method(self) -> str:
@@ -67,6 +67,11 @@ class Cohort:
             BandScan(subject, volumes, np.nan_to_num(series) - mean, np.zeros(n_regions, bool))
             for subject, series in zip(self.subjects, self.series, strict=True)
         ]
+
+
+def may_be_dense(n_regions: int, voxels: bool) -> bool:
+    """Whether a matrix over all these regions or voxels may be formed."""
+    return not voxels and n_regions <= DENSE_LIMIT
 
 
 def outside_paper_protocol(series: Sequence[Samples], subjects: Sequence[str]) -> str | None:

@@ -138,8 +138,9 @@ def _time_side(cohort: Cohort, fitted: FittedSite) -> tuple[pd.DataFrame, pd.Dat
     for number, (band, factor, scans) in enumerate(sorted(groups, key=lambda group: -len(group[2]))):
         lags = np.arange(min(_LAGS + 1, band.n_volumes))
         power, products = np.zeros(band.n_volumes), np.zeros(len(lags))
+        n_series = sum(np.count_nonzero(~scan.missing) for scan in scans)
         for scan in scans:
-            power += np.square(scan.cosines).sum(axis=1) / sum(np.count_nonzero(~s.missing) for s in scans)
+            power += np.square(scan.cosines).sum(axis=1) / n_series
             series = fft.idct(scan.cosines, axis=0, norm="ortho") * ~scan.censored[:, None]
             products += [np.vdot(series[lag:], series[: len(series) - lag]) for lag in lags]
         in_time = band.basis @ factor.covariance() @ band.basis.T

@@ -105,6 +105,11 @@ class Evidence:
             blocks = blocks_of_time(scans[0], rows, self.pilot.kernel)
             self.folds = _folds([(b.T @ b + len(b) * uncertainty, len(b), b) for b in blocks])
 
+    @property
+    def training_share(self) -> float:
+        """The mean share of the rows that a fold trains on; one without folds."""
+        return float(np.mean([fold.share for fold in self.folds])) if self.folds else 1.0
+
     def moments(self, positions: Sequence[int]) -> Moments:
         """The moments of the scans at these positions."""
         scans = [self._scans[at] for at in positions]

@@ -9,10 +9,9 @@ import numpy as np
 from sklearn.covariance import graphical_lasso, ledoit_wolf_shrinkage, shrunk_covariance
 from sklearn.exceptions import ConvergenceWarning
 
+from ..baselines.factors import dense_factor
 from ..core.arrays import Floats
 from ..core.factor import ModeFactor, to_correlation
-from ..core.neighbors import preceding
-from ..core.sic import project
 from ..errors import NotEstimableError
 from .evidence import Evidence
 from .model import RegionModel, SiteModel
@@ -29,7 +28,7 @@ def fit_ledoit_wolf(evidence: Evidence) -> SiteModel:
     def fit(covariance: Floats, without: int | None) -> tuple[ModeFactor, float]:
         rows = np.concatenate([fold.rows for at, fold in enumerate(evidence.folds) if at != without])
         shrinkage = ledoit_wolf_shrinkage(rows, assume_centered=True)
-        return _dense_factor(shrunk_covariance(covariance, shrinkage)), shrinkage
+        return dense_factor(shrunk_covariance(covariance, shrinkage)), shrinkage
 
     _require_folds(evidence)
     misfit = _validate(evidence, [fit(fold.training, at)[0] for at, fold in enumerate(evidence.folds)])[1]
@@ -40,7 +39,7 @@ def fit_ledoit_wolf(evidence: Evidence) -> SiteModel:
 def fit_glasso(evidence: Evidence) -> SiteModel:
     """The graphical lasso at the penalty that predicts the validation folds best."""
     _require_folds(evidence)
-    share = float(np.mean([fold.share for fold in evidence.folds]))
+    share = evidence.training_share
     typical = typical_penalty(share * evidence.total.count)
 
     @cache
@@ -92,7 +91,7 @@ def glasso_factor(covariance: Floats, penalty: float) -> ModeFactor:
                 estimate = graphical_lasso(
                     loaded, penalty / (1 + loading), tol=_GAP_PER_REGION * len(loaded)
                 )[1]
-            return _dense_factor(np.linalg.inv(estimate) * np.outer(deviations, deviations))
+            return dense_factor(np.linalg.inv(estimate) * np.outer(deviations, deviations))
         except (FloatingPointError, NotEstimableError):
             continue
     raise NotEstimableError(f"the solver failed at penalty {penalty:.3g}")
@@ -101,10 +100,6 @@ def glasso_factor(covariance: Floats, penalty: float) -> ModeFactor:
 def _require_folds(evidence: Evidence) -> None:
     if not evidence.folds:
         raise NotEstimableError("too few data to validate")
-
-
-def _dense_factor(covariance: Floats) -> ModeFactor:
-    return project(covariance, preceding(np.arange(len(covariance)), len(covariance) - 1))
 
 
 def _validate(evidence: Evidence, factors: list[ModeFactor]) -> tuple[float, float]:

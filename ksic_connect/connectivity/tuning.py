@@ -81,7 +81,7 @@ def tune(evidence: Evidence, seed: int, priors: Sequence[Prior] = ()) -> Tuning:
     if priors:
         own_model = to_correlation(evidence.pilot.region.covariance())
         prior = combine_priors(priors, to_correlation(evidence.total.gram), own_model)
-    share = float(np.mean([fold.share for fold in evidence.folds])) if evidence.folds else 1.0
+    share = evidence.training_share
     odds = typical_kernel_odds(share * evidence.total.count, len(evidence.pilot.kernel))
     start = Shrinkage(evidence.pilot.kernel, None, odds, ridge=0.7)
     if prior is not None:

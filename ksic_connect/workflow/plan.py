@@ -5,10 +5,9 @@ from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
 
-from ..connectivity.cohort import outside_paper_protocol
+from ..connectivity.cohort import may_be_dense, outside_paper_protocol
 from ..connectivity.fitted import borrow, lend, load_fitted, whole_site
 from ..connectivity.prior import Prior
-from ..core.pseudo import DENSE_LIMIT
 from ..core.threads import own_threads
 from ..errors import InputError
 from ..io.limits import require_memory
@@ -96,8 +95,9 @@ def with_priors(
                         f"{lender.site.name}. If they are other people, give them distinct ids in a manifest."
                     )
                 priors += lent_by(lender, shared)
+        own_scans = job.cohort().scans if models else []
         for path, (fitted, regions) in models.items():
-            if fitted.has_seen(job.cohort().scans):
+            if fitted.has_seen(own_scans):
                 raise InputError(
                     f"{path} was fitted to scans of site {site.name}. Give a prior from other scans."
                 )
@@ -110,4 +110,4 @@ def with_priors(
 
 
 def _allows_dense(site: Site) -> bool:
-    return site.grid is None and len(site.regions) <= DENSE_LIMIT
+    return may_be_dense(len(site.regions), voxels=site.grid is not None)
