@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ksic_connect.io.atlas import CELL_MM, describe_regions, main_label
-from ksic_connect.io.images import Volume, read_labels_image
-from ksic_connect.io.labels import NETWORKS, read_labels
+from ksic_connect.io.atlases.labels import NETWORKS, read_labels
+from ksic_connect.io.atlases.load_atlas import CELL_MM, describe_regions, main_label
+from ksic_connect.io.formats.nifti import Volume, read_labels_image
 from ksic_connect.io.notes import Notes
 
 IMAGES = {

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ksic_connect import load_sites
-from ksic_connect.io.study import Site
+from ksic_connect.data.scans import Site
 
 FEWEST_SCANS = 20
 

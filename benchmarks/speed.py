@@ -28,10 +28,10 @@ from threadpoolctl import threadpool_limits
 
 from ksic_connect import KSIC, KSICCovariance, load_sites
 from ksic_connect.core.descent import descend
-from ksic_connect.core.design import ModeDesign
 from ksic_connect.core.factor import log_likelihood
-from ksic_connect.core.pseudo import needed_pairs, pseudo_covariance
-from ksic_connect.core.search import SEARCH_BUDGET, most_correlated
+from ksic_connect.core.mode_design import ModeDesign
+from ksic_connect.core.neighbor_search import SEARCH_BUDGET, most_correlated
+from ksic_connect.core.pseudo_covariance import needed_pairs, pseudo_covariance
 
 TIME_THEN_SPACE = {"ordering": ["natural", "random"], "conditioning": ["preceding", "correlation"]}
 

@@ -7,12 +7,12 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that the command line answers --help without loading numba or nilearn.
 _PUBLIC = {
-    "KSIC": "core.estimator",
+    "KSIC": "core.ksic",
     "KSICConnectivity": "connectivity.connectome",
     "KSICCovariance": "models",
     "ParametricKSIC": "parametric",
     "load_model": "models",
-    "load_sites": "io.load",
+    "load_sites": "io.read.load_sites",
 }
 __all__ = ["KSIC", "KSICConnectivity", "KSICCovariance", "ParametricKSIC", "load_model", "load_sites"]
 

@@ -1,6 +1,6 @@
 """``python -m ksic_connect``."""
 
-from .cli import main
+from ksic_connect.cli import main
 
 if __name__ == "__main__":
     main()

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from . import __version__
-from .errors import InputError
-from .io.options import BUILT_IN_ATLASES, CONFOUND_STRATEGIES, PIPELINES, ReadOptions
-from .options import METHODS, PROTOCOLS, Analysis
+from ksic_connect import __version__
+from ksic_connect.data.read_options import BUILT_IN_ATLASES, CONFOUND_STRATEGIES, PIPELINES, ReadOptions
+from ksic_connect.errors import InputError
+from ksic_connect.options import METHODS, PROTOCOLS, Analysis
 
 if TYPE_CHECKING:
-    from .io.results import StudyResult
+    from ksic_connect.data.results import StudyResult
 
 SITE_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _PATH = click.Path(path_type=Path)
@@ -139,8 +139,8 @@ def run(
     analysis = Analysis(named, pool=pool or bool(prior), **_take(Analysis, given))
     reading = ReadOptions(cache=out / ".cache", **_take(ReadOptions, given))
 
-    from .workflow.run import Execution
-    from .workflow.run import run as run_study
+    from ksic_connect.workflow.run import Execution
+    from ksic_connect.workflow.run import run as run_study
 
     execution = Execution(report=not given.pop("no_report"), progress=True, say=_warn, **given)
     study, failures = run_study(
@@ -154,8 +154,8 @@ def run(
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def check(inputs: tuple[Path, ...], as_json: bool, **given: Any) -> None:
     """Show what the input holds and what is wrong with it. Fits nothing."""
-    from .io.load import read_study
-    from .workflow.check import as_text, inventory
+    from ksic_connect.io.read.load_sites import read_study
+    from ksic_connect.workflow.check import as_text, inventory
 
     study = read_study(inputs, ReadOptions(**given), progress=True)
     found = inventory(study)
@@ -169,8 +169,8 @@ def check(inputs: tuple[Path, ...], as_json: bool, **given: Any) -> None:
 @_jobs
 def report(out: Path, jobs: int | None) -> None:
     """Join the sites in OUT and redraw all reports from stored results."""
-    from .io.output import Output
-    from .workflow.publish import draw_reports, join_sites
+    from ksic_connect.io.store.output_folder import Output
+    from ksic_connect.workflow.publish import draw_reports, join_sites
 
     study = join_sites(Output(out))
     _finish(study, draw_reports(Output(out), study, jobs, redraw=True, progress=True), out / "index.html")
@@ -192,7 +192,7 @@ def report(out: Path, jobs: int | None) -> None:
 @click.option("--mirror", "url", metavar="URL", help="Download from here instead.")
 def fetch(**given: Any) -> None:
     """Download ABIDE sites and their atlas."""
-    from .io.fetch import fetch_abide
+    from ksic_connect.io.fetch import fetch_abide
 
     folder = fetch_abide(progress=True, **{name: value for name, value in given.items() if value is not None})
     click.echo(
@@ -206,10 +206,10 @@ def fetch(**given: Any) -> None:
 @_jobs
 def demo(out: Path, seed: int, jobs: int | None) -> None:
     """Simulate a small multi-site study and run on it."""
-    from .connectivity.simulate import write_simulated_study
-    from .io.output import Output
-    from .workflow.run import Execution
-    from .workflow.run import run as run_study
+    from ksic_connect.connectivity.simulate import write_simulated_study
+    from ksic_connect.io.store.output_folder import Output
+    from ksic_connect.workflow.run import Execution
+    from ksic_connect.workflow.run import run as run_study
 
     Output(out).claim()
     scans, execution = out / "simulated-scans", Execution(jobs, progress=True, say=_warn)
@@ -221,7 +221,7 @@ def demo(out: Path, seed: int, jobs: int | None) -> None:
 
 
 def _finish(study: "StudyResult", failures: dict[str, str], main_file: Path) -> None:
-    from .workflow.summary import summary
+    from ksic_connect.workflow.summary import summary
 
     click.echo(summary(study))
     for name, reason in failures.items():

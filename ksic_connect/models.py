@@ -3,10 +3,10 @@
 import os
 from typing import TYPE_CHECKING
 
-from .connectivity.covariance import SiteCovariance
+from ksic_connect.connectivity.covariance import SiteCovariance
 
 if TYPE_CHECKING:
-    from .report import SiteReport
+    from ksic_connect.report import SiteReport
 
 
 class KSICCovariance(SiteCovariance):
@@ -46,7 +46,7 @@ class KSICCovariance(SiteCovariance):
 
     def generate_report(self) -> "SiteReport":
         """Make the site report, which shows itself in a notebook and has ``save_as_html``."""
-        from .report import SiteReport
+        from ksic_connect.report import SiteReport
 
         return SiteReport(self._result)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .errors import InputError
+from ksic_connect.errors import InputError
 
 PAPER_METHODS = ("naive", "naive-vecchia", "naive-vecchia-cor", "mle", "ksic-random", "ksic-cor")
 # These have no definition in the paper's protocol: they work on a band's spectrum.

@@ -7,12 +7,12 @@ returns the Axes. Without ``ax`` it opens a new pyplot figure.
 import numpy as np
 from matplotlib.axes import Axes
 
-from .errors import InputError
-from .io.results import SiteResult
-from .models import KSICCovariance
-from .report import scores
-from .report.figures import brain, checks, comparison, matrices, profiles
-from .report.figures.style import RED, STAMP
+from ksic_connect.data.results import SiteResult
+from ksic_connect.errors import InputError
+from ksic_connect.models import KSICCovariance
+from ksic_connect.report import scores
+from ksic_connect.report.figures import brain, checks, comparison, matrices, profiles
+from ksic_connect.report.figures.style import RED, STAMP
 
 __all__ = [
     "plot_autocorrelation",

@@ -5,7 +5,7 @@ import numpy as np
 from ksic_connect.connectivity.cohort import Cohort
 from ksic_connect.connectivity.scans import standardize
 from ksic_connect.connectivity.simulate import simulate_scan
-from ksic_connect.io.atlas import load_atlas
+from ksic_connect.io.atlases.load_atlas import load_atlas
 from ksic_connect.options import Analysis
 
 

@@ -12,6 +12,7 @@ LAYERS = [
     ["report"],
     ["connectivity"],
     ["io"],
+    ["data"],
     ["parametric"],
     ["baselines"],
     ["core"],

@@ -8,15 +8,15 @@ from typing import Any, Self
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ..core.arrays import Floats, Samples
-from ..core.design import per_mode
-from ..core.empirical import split_samples
-from ..core.factor import ModeFactor
-from ..core.model import KroneckerModel, as_generator, check_samples
-from ..core.pseudo import pseudo_covariance
-from ..core.threads import own_threads
-from ..errors import InputError, NotEstimableError
-from .factors import dense_factor, scale_in_last
+from ksic_connect.baselines.factors import dense_factor, scale_in_last
+from ksic_connect.core.array_types import Floats, Samples
+from ksic_connect.core.empirical import split_samples
+from ksic_connect.core.factor import ModeFactor
+from ksic_connect.core.kronecker_model import KroneckerModel, as_generator, check_samples
+from ksic_connect.core.mode_design import per_mode
+from ksic_connect.core.pseudo_covariance import pseudo_covariance
+from ksic_connect.core.threads import own_threads
+from ksic_connect.errors import InputError, NotEstimableError
 
 _BANDWIDTHS = (0, 1, 2, 3, 5, 10, 15, 20, 30, 50, 100, 200)
 _FLOORS = (1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, 1.0, 1.5)

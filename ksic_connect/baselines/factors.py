@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.arrays import Floats, Samples
-from ..core.factor import ModeFactor, batches
-from ..core.neighbors import preceding
-from ..core.pattern import Pattern
-from ..core.sic import project
+from ksic_connect.core.array_types import Floats, Samples
+from ksic_connect.core.column_regression import project
+from ksic_connect.core.factor import ModeFactor, batches
+from ksic_connect.core.neighbors import preceding
+from ksic_connect.core.pattern import Pattern
 
 
 def full_pattern(size: int) -> Pattern:

@@ -9,15 +9,15 @@ import numpy as np
 from scipy import linalg
 from sklearn.exceptions import ConvergenceWarning
 
-from ..core.arrays import Floats, Samples
-from ..core.design import per_mode
-from ..core.empirical import split_samples
-from ..core.factor import ModeFactor, to_correlation
-from ..core.model import KroneckerModel, as_generator, check_samples
-from ..core.pseudo import pseudo_covariance
-from ..core.threads import own_threads
-from ..errors import InputError, NotEstimableError
-from .factors import dense_factor, scale_in_last
+from ksic_connect.baselines.factors import dense_factor, scale_in_last
+from ksic_connect.core.array_types import Floats, Samples
+from ksic_connect.core.empirical import split_samples
+from ksic_connect.core.factor import ModeFactor, to_correlation
+from ksic_connect.core.kronecker_model import KroneckerModel, as_generator, check_samples
+from ksic_connect.core.mode_design import per_mode
+from ksic_connect.core.pseudo_covariance import pseudo_covariance
+from ksic_connect.core.threads import own_threads
+from ksic_connect.errors import InputError, NotEstimableError
 
 _PENALTIES = tuple(10 ** (-step / 4) for step in range(1, 17))
 _MOST_STEPS = 2000

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import Any, Self
 
-from ..core.estimator import KSIC
-from ..core.model import KroneckerModel, check_samples
-from ..core.thresholds import algorithmic_threshold, existence_threshold
-from ..errors import NotEstimableError
+from ksic_connect.core.kronecker_model import KroneckerModel, check_samples
+from ksic_connect.core.ksic import KSIC
+from ksic_connect.core.thresholds import algorithmic_threshold, existence_threshold
+from ksic_connect.errors import NotEstimableError
 
 
 def fewest_samples(shape: Sequence[int]) -> int:

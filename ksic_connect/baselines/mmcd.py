@@ -7,15 +7,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.stats import chi2
 
-from ..core.arrays import Floats, Samples
-from ..core.descent import descend
-from ..core.factor import ModeFactor, whiten
-from ..core.model import KroneckerModel, as_generator, check_samples
-from ..core.pseudo import pseudo_covariance
-from ..core.threads import own_threads
-from ..errors import InputError
-from .factors import full_pattern
-from .mle import KroneckerMLE, fewest_samples
+from ksic_connect.baselines.factors import full_pattern
+from ksic_connect.baselines.mle import KroneckerMLE, fewest_samples
+from ksic_connect.core.array_types import Floats, Samples
+from ksic_connect.core.descent import descend
+from ksic_connect.core.factor import ModeFactor, whiten
+from ksic_connect.core.kronecker_model import KroneckerModel, as_generator, check_samples
+from ksic_connect.core.pseudo_covariance import pseudo_covariance
+from ksic_connect.core.threads import own_threads
+from ksic_connect.errors import InputError
 
 _Rows = tuple[int, ...]
 _ROUGH_SWEEPS, _ROUGH_STEPS = 2, 2

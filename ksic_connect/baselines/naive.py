@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
-from ..core.arrays import Samples
-from ..core.design import ModeDesign, mode_designs, per_mode
-from ..core.empirical import SampleTarget, split_samples, with_nugget
-from ..core.estimator import candidate_sizes, check_nugget
-from ..core.model import KroneckerModel, as_generator, check_samples
-from ..core.pseudo import needed_pairs, pseudo_covariance
-from ..core.selection import validation_curve
-from ..core.sic import project
-from ..core.threads import own_threads
-from .factors import count_variance_once, full_pattern
+from ksic_connect.baselines.factors import count_variance_once, full_pattern
+from ksic_connect.core.array_types import Samples
+from ksic_connect.core.choice_of_m import validation_curve
+from ksic_connect.core.column_regression import project
+from ksic_connect.core.empirical import SampleTarget, split_samples, with_nugget
+from ksic_connect.core.kronecker_model import KroneckerModel, as_generator, check_samples
+from ksic_connect.core.ksic import candidate_sizes, check_nugget
+from ksic_connect.core.mode_design import ModeDesign, mode_designs, per_mode
+from ksic_connect.core.pseudo_covariance import needed_pairs, pseudo_covariance
+from ksic_connect.core.threads import own_threads
 
 
 class Naive(KroneckerModel):

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, linalg, ndimage
 
-from ..core.arrays import Flags, Floats, Indices, Samples
-from ..core.factor import to_correlation
+from ksic_connect.core.array_types import Flags, Floats, Indices, Samples
+from ksic_connect.core.factor import to_correlation
 
 # Natural spectra fall no faster than 1/f². A filter's edge is where power is this far below that.
 _EDGE = 0.15

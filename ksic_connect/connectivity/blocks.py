@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from ..core.arrays import Floats
-from .scans import BandScan
+from ksic_connect.connectivity.scans import BandScan
+from ksic_connect.core.array_types import Floats
 
 _N_BLOCKS = 4
 

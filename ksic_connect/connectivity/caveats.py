@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .cohort import Cohort
-from .comparison import FEWEST_TO_COMPARE
-from .fitted import FittedSite
-from .scans import HEAVILY_CENSORED, unusual_bands
+from ksic_connect.connectivity.cohort import Cohort
+from ksic_connect.connectivity.comparison import FEWEST_TO_COMPARE
+from ksic_connect.connectivity.fitted import FittedSite
+from ksic_connect.connectivity.scans import HEAVILY_CENSORED, unusual_bands
 
 PAPER_CAVEAT = (
     "Under the paper's protocol, log-scores are computed on all volumes. Filtering and detrending leave "

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats, Samples
-from ..core.pseudo import DENSE_LIMIT
-from ..io.regions import censored_volumes
-from ..options import Analysis
-from .band import Volumes
-from .prior import Prior
-from .scans import BandScan, StandardScan, find_bands, project_scan
+from ksic_connect.connectivity.band import Volumes
+from ksic_connect.connectivity.prior import Prior
+from ksic_connect.connectivity.scans import BandScan, StandardScan, find_bands, project_scan
+from ksic_connect.core.array_types import Floats, Samples
+from ksic_connect.core.pseudo_covariance import DENSE_LIMIT
+from ksic_connect.data.missing import censored_volumes
+from ksic_connect.options import Analysis
 
 _PAPER_FEWEST_SUBJECTS = 6
 

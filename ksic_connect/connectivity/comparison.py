@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.threads import own_threads
-from ..errors import NotEstimableError
-from .cohort import Cohort
-from .methods import Training
-from .scans import BandScan
-from .splits import hold_out, subject_folds, training_sizes
+from ksic_connect.connectivity.cohort import Cohort
+from ksic_connect.connectivity.methods import Training
+from ksic_connect.connectivity.scans import BandScan
+from ksic_connect.connectivity.splits import hold_out, subject_folds, training_sizes
+from ksic_connect.core.threads import own_threads
+from ksic_connect.errors import NotEstimableError
 
 FEWEST_TO_COMPARE = 3
 

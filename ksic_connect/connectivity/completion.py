@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Flags, Floats, Samples
-from ..core.factor import to_correlation
-from ..core.pseudo import pseudo_covariance
-from ..core.sic import Covariance
-from .model import RegionModel
+from ksic_connect.connectivity.model import RegionModel
+from ksic_connect.core.array_types import Flags, Floats, Samples
+from ksic_connect.core.column_regression import Covariance
+from ksic_connect.core.factor import to_correlation
+from ksic_connect.core.pseudo_covariance import pseudo_covariance
 
 # A scan's rows, of shape (r, n_regions) with zeros in the missing columns, and which those are.
 Rows = tuple[Samples, Flags]

@@ -11,15 +11,15 @@ from nilearn.connectome import ConnectivityMeasure, sym_matrix_to_vec
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from ..core.arrays import Floats
-from ..core.model import as_seed
-from ..core.threads import own_threads
-from ..errors import InputError
-from ..options import Analysis
-from .cohort import Cohort
-from .individual import GroupShrinkage
-from .inputs import atlas_table, coordinates, read_scans
-from .scans import StandardScan
+from ksic_connect.connectivity.cohort import Cohort
+from ksic_connect.connectivity.individual import GroupShrinkage
+from ksic_connect.connectivity.inputs import atlas_table, coordinates, read_scans
+from ksic_connect.connectivity.scans import StandardScan
+from ksic_connect.core.array_types import Floats
+from ksic_connect.core.kronecker_model import as_seed
+from ksic_connect.core.threads import own_threads
+from ksic_connect.errors import InputError
+from ksic_connect.options import Analysis
 
 _KINDS = ("correlation", "partial correlation", "covariance", "precision", "tangent")
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats
-from ..io.results import Networks, SiteResult
-from .networks import find_networks
+from ksic_connect.connectivity.networks import find_networks
+from ksic_connect.core.array_types import Floats
+from ksic_connect.data.results import Networks, SiteResult
 
 
 def compare_sites(sites: Sequence[SiteResult]) -> tuple[pd.DataFrame, Networks] | tuple[None, None]:

@@ -14,21 +14,22 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from ..core.arrays import Floats
-from ..core.factor import to_correlation
-from ..core.model import as_seed
-from ..errors import InputError
-from ..io.limits import require_memory
-from ..io.regions import censored_volumes, missing_regions
-from ..io.results import SiteResult, save_result
-from ..options import Analysis
-from .band import Volumes
-from .cohort import Cohort
-from .describe import describe
-from .fitted import FittedSite, borrow, fit_site, load_fitted
-from .inputs import atlas_table, coordinates, read_scans
-from .model import to_partial_correlation
-from .scans import project_scan
+from ksic_connect.connectivity.band import Volumes
+from ksic_connect.connectivity.cohort import Cohort
+from ksic_connect.connectivity.describe import describe
+from ksic_connect.connectivity.fitted import FittedSite, borrow, fit_site, load_fitted
+from ksic_connect.connectivity.inputs import atlas_table, coordinates, read_scans
+from ksic_connect.connectivity.model import to_partial_correlation
+from ksic_connect.connectivity.scans import project_scan
+from ksic_connect.core.array_types import Floats
+from ksic_connect.core.factor import to_correlation
+from ksic_connect.core.kronecker_model import as_seed
+from ksic_connect.data.missing import censored_volumes, missing_regions
+from ksic_connect.data.results import SiteResult
+from ksic_connect.errors import InputError
+from ksic_connect.io.limits import require_memory
+from ksic_connect.io.store.model_file import save_result
+from ksic_connect.options import Analysis
 
 
 class SiteCovariance(BaseEstimator):

@@ -6,20 +6,20 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from .. import __version__
-from ..core.arrays import Flags, Floats
-from ..core.factor import to_correlation
-from ..core.threads import own_threads
-from ..io.results import SCORE_COLUMNS, SiteResult
-from .band import Volumes, to_cosines
-from .caveats import caveats
-from .cohort import Cohort
-from .comparison import held_out_scores
-from .completion import mean_pearson, pair_sums
-from .fitted import FittedSite
-from .model import to_partial_correlation
-from .networks import find_networks
-from .profiles import SparseCorrelation, resampled_profiles
+from ksic_connect import __version__
+from ksic_connect.connectivity.band import Volumes, to_cosines
+from ksic_connect.connectivity.caveats import caveats
+from ksic_connect.connectivity.cohort import Cohort
+from ksic_connect.connectivity.comparison import held_out_scores
+from ksic_connect.connectivity.completion import mean_pearson, pair_sums
+from ksic_connect.connectivity.fitted import FittedSite
+from ksic_connect.connectivity.model import to_partial_correlation
+from ksic_connect.connectivity.networks import find_networks
+from ksic_connect.connectivity.profiles import SparseCorrelation, resampled_profiles
+from ksic_connect.core.array_types import Flags, Floats
+from ksic_connect.core.factor import to_correlation
+from ksic_connect.core.threads import own_threads
+from ksic_connect.data.results import SCORE_COLUMNS, SiteResult
 
 _LAGS = 20
 

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.factor import to_correlation
-from ..core.threads import thread_map
-from .blocks import blocks_of_time
-from .completion import mean_pearson, pair_sums
-from .pilot import Pilot
-from .scans import BandScan
-from .splits import subject_folds
+from ksic_connect.connectivity.blocks import blocks_of_time
+from ksic_connect.connectivity.completion import mean_pearson, pair_sums
+from ksic_connect.connectivity.pilot import Pilot
+from ksic_connect.connectivity.scans import BandScan
+from ksic_connect.connectivity.splits import subject_folds
+from ksic_connect.core.array_types import Floats
+from ksic_connect.core.factor import to_correlation
+from ksic_connect.core.threads import thread_map
 
 
 @dataclass(frozen=True, eq=False)

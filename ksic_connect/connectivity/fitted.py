@@ -10,17 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..core.arrays import Flags, Floats
-from ..core.factor import ModeFactor, to_correlation
-from ..core.threads import own_threads
-from ..errors import InputError
-from ..io.results import SiteResult, load_result
-from .band import Band, Volumes
-from .cohort import Cohort
-from .methods import Training
-from .model import RegionModel, SiteModel, TimeModel
-from .prior import Prior
-from .scans import StandardScan
+from ksic_connect.connectivity.band import Band, Volumes
+from ksic_connect.connectivity.cohort import Cohort
+from ksic_connect.connectivity.methods import Training
+from ksic_connect.connectivity.model import RegionModel, SiteModel, TimeModel
+from ksic_connect.connectivity.prior import Prior
+from ksic_connect.connectivity.scans import StandardScan
+from ksic_connect.core.array_types import Flags, Floats
+from ksic_connect.core.factor import ModeFactor, to_correlation
+from ksic_connect.core.threads import own_threads
+from ksic_connect.data.results import SiteResult
+from ksic_connect.errors import InputError
+from ksic_connect.io.store.model_file import load_result
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import optimize
 from scipy.spatial.distance import cdist
 
-from ..core.arrays import Floats
-from ..core.factor import to_correlation
+from ksic_connect.core.array_types import Floats
+from ksic_connect.core.factor import to_correlation
 
 # Widths of the Gaussian kernels, in units of the typical distance between neighbouring regions.
 _WIDTHS = (0.75, 1.5, 3.0, 6.0)

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, optimize, special
 
-from ..core.arrays import Floats
-from ..core.factor import to_correlation
-from .cohort import Cohort
-from .completion import extend
-from .fitted import fit_site, whole_site
-from .scans import StandardScan, project_scan
-from .tuning import tune
+from ksic_connect.connectivity.cohort import Cohort
+from ksic_connect.connectivity.completion import extend
+from ksic_connect.connectivity.fitted import fit_site, whole_site
+from ksic_connect.connectivity.scans import StandardScan, project_scan
+from ksic_connect.connectivity.tuning import tune
+from ksic_connect.core.array_types import Floats
+from ksic_connect.core.factor import to_correlation
 
 _FEWEST_VOLUMES_TO_HALVE = 8
 _MOST_SCANS_TO_HALVE = 10

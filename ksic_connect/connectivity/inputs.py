@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from ..core.arrays import Floats, Indices, Samples
-from ..core.threads import thread_map
-from ..errors import InputError
-from ..io.atlas import load_atlas, table_for
-from ..io.options import BUILT_IN_ATLASES
-from ..io.study import Atlas, Site
-from .scans import StandardScan, standardize
+from ksic_connect.connectivity.scans import StandardScan, standardize
+from ksic_connect.core.array_types import Floats, Indices, Samples
+from ksic_connect.core.threads import thread_map
+from ksic_connect.data.atlas import Atlas, table_for
+from ksic_connect.data.read_options import BUILT_IN_ATLASES
+from ksic_connect.data.scans import Site
+from ksic_connect.errors import InputError
+from ksic_connect.io.atlases.load_atlas import load_atlas
 
 
 @dataclass(frozen=True, eq=False)

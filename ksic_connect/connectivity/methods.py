@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from ..baselines import MMCD, Banded, KroneckerGlasso, KroneckerMLE, Naive
-from ..core.arrays import Samples
-from ..core.estimator import KSIC
-from ..core.factor import ModeFactor
-from ..core.model import KroneckerModel
-from ..core.selection import FEWEST_TO_VALIDATE, ValidationCurve
-from ..errors import NotEstimableError
-from ..options import BAND_METHODS
-from .cohort import Cohort
-from .evidence import Evidence
-from .model import RegionModel, SiteModel, TimeModel
-from .rivals import fit_glasso, fit_ledoit_wolf
-from .scans import BandScan
-from .separable import Recipe, fit_separable
-from .tuning import fit_shrunk, tune
+from ksic_connect.baselines import MMCD, Banded, KroneckerGlasso, KroneckerMLE, Naive
+from ksic_connect.connectivity.cohort import Cohort
+from ksic_connect.connectivity.evidence import Evidence
+from ksic_connect.connectivity.model import RegionModel, SiteModel, TimeModel
+from ksic_connect.connectivity.rivals import fit_glasso, fit_ledoit_wolf
+from ksic_connect.connectivity.scans import BandScan
+from ksic_connect.connectivity.separable import Recipe, fit_separable
+from ksic_connect.connectivity.tuning import fit_shrunk, tune
+from ksic_connect.core.array_types import Samples
+from ksic_connect.core.choice_of_m import FEWEST_TO_VALIDATE, ValidationCurve
+from ksic_connect.core.factor import ModeFactor
+from ksic_connect.core.kronecker_model import KroneckerModel
+from ksic_connect.core.ksic import KSIC
+from ksic_connect.errors import NotEstimableError
+from ksic_connect.options import BAND_METHODS
 
 _RECIPES = {
     "naive": Recipe("full", coupled=False),

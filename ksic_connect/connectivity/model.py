@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ..core.arrays import Flags, Floats, Samples
-from ..core.factor import ModeFactor, to_correlation, whiten
-from ..core.pseudo import DENSE_LIMIT
-from ..core.selection import ValidationCurve
-from .band import Band
-from .scans import BandScan, closest_band
+from ksic_connect.connectivity.band import Band
+from ksic_connect.connectivity.scans import BandScan, closest_band
+from ksic_connect.core.array_types import Flags, Floats, Samples
+from ksic_connect.core.choice_of_m import ValidationCurve
+from ksic_connect.core.factor import ModeFactor, to_correlation, whiten
+from ksic_connect.core.pseudo_covariance import DENSE_LIMIT
 
 # Up to this many, a sparse product forms the precision faster than a dense one.
 _FEW_NEIGHBORS = 20

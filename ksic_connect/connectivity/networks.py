@@ -10,10 +10,10 @@ from scipy.spatial.distance import squareform
 from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_mutual_info_score, euclidean_distances
 
-from ..core.arrays import Flags, Floats, Indices
-from ..core.pseudo import DENSE_LIMIT
-from ..io.labels import NETWORKS
-from ..io.results import Networks
+from ksic_connect.core.array_types import Flags, Floats, Indices
+from ksic_connect.core.pseudo_covariance import DENSE_LIMIT
+from ksic_connect.data.results import Networks
+from ksic_connect.io.atlases.labels import NETWORKS
 
 _FEWEST_REGIONS_PER_CLUSTER = 5
 _RESAMPLES = 20

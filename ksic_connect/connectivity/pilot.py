@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from ..core.arrays import Floats
-from ..core.descent import relative_change
-from ..core.factor import ModeFactor
-from ..core.neighbors import most_similar
-from ..core.sic import project
-from ..core.threads import thread_map
-from .completion import Rows, expected_covariance, mean_pearson, pair_sums
-from .geometry import Geometry
-from .model import RegionModel, TimeModel
-from .scans import BandScan, by_band
+from ksic_connect.connectivity.completion import Rows, expected_covariance, mean_pearson, pair_sums
+from ksic_connect.connectivity.geometry import Geometry
+from ksic_connect.connectivity.model import RegionModel, TimeModel
+from ksic_connect.connectivity.scans import BandScan, by_band
+from ksic_connect.core.array_types import Floats
+from ksic_connect.core.column_regression import project
+from ksic_connect.core.descent import relative_change
+from ksic_connect.core.factor import ModeFactor
+from ksic_connect.core.neighbors import most_similar
+from ksic_connect.core.threads import thread_map
 
 _N_NEIGHBORS = 40
 _TOLERANCE = 0.02

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Flags, Floats
-from .completion import extend
+from ksic_connect.connectivity.completion import extend
+from ksic_connect.core.array_types import Flags, Floats
 
 # A source whose correlations agree with the site's less than this describes other brains or other regions.
 _LEAST_AGREEMENT = 0.15

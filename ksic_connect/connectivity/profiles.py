@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
-from ..core.arrays import Floats
-from ..core.factor import ModeFactor
-from .cohort import Cohort
-from .completion import mean_pearson, pair_sums
+from ksic_connect.connectivity.cohort import Cohort
+from ksic_connect.connectivity.completion import mean_pearson, pair_sums
+from ksic_connect.core.array_types import Floats
+from ksic_connect.core.factor import ModeFactor
 
 _N_COMPONENTS = 40
 _POWER_ITERATIONS = 6

@@ -9,12 +9,12 @@ import numpy as np
 from sklearn.covariance import graphical_lasso, ledoit_wolf_shrinkage, shrunk_covariance
 from sklearn.exceptions import ConvergenceWarning
 
-from ..baselines.factors import dense_factor
-from ..core.arrays import Floats
-from ..core.factor import ModeFactor, to_correlation
-from ..errors import NotEstimableError
-from .evidence import Evidence
-from .model import RegionModel, SiteModel
+from ksic_connect.baselines.factors import dense_factor
+from ksic_connect.connectivity.evidence import Evidence
+from ksic_connect.connectivity.model import RegionModel, SiteModel
+from ksic_connect.core.array_types import Floats
+from ksic_connect.core.factor import ModeFactor, to_correlation
+from ksic_connect.errors import NotEstimableError
 
 PENALTY_STEP = 1.4
 _MOST_PENALTY_STEPS = 8

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ..core.arrays import Flags, Floats, Samples
-from ..errors import InputError
-from ..io.regions import censored_volumes, missing_regions
-from .band import Band, fill_gaps, find_band, seen_directions, to_cosines
+from ksic_connect.connectivity.band import Band, fill_gaps, find_band, seen_directions, to_cosines
+from ksic_connect.core.array_types import Flags, Floats, Samples
+from ksic_connect.data.missing import censored_volumes, missing_regions
+from ksic_connect.errors import InputError
 
 # A region this much quieter than the scan's median holds only interpolation at the edge of the field of view.
 NEARLY_DEAD = 1e-3

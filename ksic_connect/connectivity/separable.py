@@ -6,26 +6,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.descent import relative_change
-from ..core.design import ModeDesign
-from ..core.empirical import NEARLY_SINGULAR
-from ..core.factor import ModeFactor
-from ..core.pattern import Pattern
-from ..core.pseudo import DENSE_LIMIT, needed_pairs
-from ..core.selection import (
+from ksic_connect.connectivity.completion import Rows, expected_covariance, mean_pearson, pair_sums
+from ksic_connect.connectivity.model import RegionModel, SiteModel, TimeModel
+from ksic_connect.connectivity.scans import BandScan, by_band
+from ksic_connect.connectivity.splits import subject_folds
+from ksic_connect.core.array_types import Floats
+from ksic_connect.core.choice_of_m import (
     ValidationCurve,
     default_candidates,
     neighbors_without_validation,
     validation_curve,
 )
-from ..core.sic import Covariance, project
-from ..core.thresholds import most_neighbors
-from ..errors import NotEstimableError
-from .completion import Rows, expected_covariance, mean_pearson, pair_sums
-from .model import RegionModel, SiteModel, TimeModel
-from .scans import BandScan, by_band
-from .splits import subject_folds
+from ksic_connect.core.column_regression import Covariance, project
+from ksic_connect.core.descent import relative_change
+from ksic_connect.core.empirical import NEARLY_SINGULAR
+from ksic_connect.core.factor import ModeFactor
+from ksic_connect.core.mode_design import ModeDesign
+from ksic_connect.core.pattern import Pattern
+from ksic_connect.core.pseudo_covariance import DENSE_LIMIT, needed_pairs
+from ksic_connect.core.thresholds import most_neighbors
+from ksic_connect.errors import NotEstimableError
 
 _TOLERANCE = 1e-2
 _SEARCHES = (30, 100)

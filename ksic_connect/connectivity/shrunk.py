@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from ..core.arrays import Floats, Indices
-from ..core.factor import ModeFactor, to_correlation
-from ..core.neighbors import most_similar
-from ..core.ordering import maximin_in_similarity
-from ..core.pattern import Pattern
-from ..core.sic import project
-from ..core.threads import thread_map
-from .evidence import Moments
-from .model import RegionModel
-from .prior import Prior
+from ksic_connect.connectivity.evidence import Moments
+from ksic_connect.connectivity.model import RegionModel
+from ksic_connect.connectivity.prior import Prior
+from ksic_connect.core.array_types import Floats, Indices
+from ksic_connect.core.column_regression import project
+from ksic_connect.core.factor import ModeFactor, to_correlation
+from ksic_connect.core.neighbors import most_similar
+from ksic_connect.core.ordering import maximin_in_similarity
+from ksic_connect.core.pattern import Pattern
+from ksic_connect.core.threads import thread_map
 
 N_NEIGHBORS = 120
 # Other sites pin down weak partial correlations, so more neighbours pay.

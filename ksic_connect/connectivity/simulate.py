@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import fft
 from scipy.spatial.distance import cdist
 
-from ..core.arrays import Floats
-from ..io.atlas import load_atlas
-from ..io.atomic import atomic_path
-from ..io.tsv import write_table
+from ksic_connect.core.array_types import Floats
+from ksic_connect.io.atlases.load_atlas import load_atlas
+from ksic_connect.io.store.atomic import atomic_path
+from ksic_connect.io.store.tsv import write_table
 
 ATLAS = "cc200"
 _T_R = 2.0

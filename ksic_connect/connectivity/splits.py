@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from ..core.selection import n_validation
+from ksic_connect.core.choice_of_m import n_validation
 
 N_FOLDS = 3
 

@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
-from ..core.arrays import Floats, Indices
-from ..core.factor import to_correlation
-from ..core.neighbors import most_similar
-from ..core.ordering import maximin_in_similarity
-from ..core.selection import CANDIDATES, ValidationCurve
-from ..core.sic import validation_terms
-from ..core.threads import thread_map
-from .evidence import Evidence, Fold, Moments
-from .model import RegionModel, SiteModel
-from .pilot import typical_kernel_odds
-from .prior import Prior, combine_priors
-from .shrunk import Shrinkage, fit_regions
+from ksic_connect.connectivity.evidence import Evidence, Fold, Moments
+from ksic_connect.connectivity.model import RegionModel, SiteModel
+from ksic_connect.connectivity.pilot import typical_kernel_odds
+from ksic_connect.connectivity.prior import Prior, combine_priors
+from ksic_connect.connectivity.shrunk import Shrinkage, fit_regions
+from ksic_connect.core.array_types import Floats, Indices
+from ksic_connect.core.choice_of_m import CANDIDATES, ValidationCurve
+from ksic_connect.core.column_regression import validation_terms
+from ksic_connect.core.factor import to_correlation
+from ksic_connect.core.neighbors import most_similar
+from ksic_connect.core.ordering import maximin_in_similarity
+from ksic_connect.core.threads import thread_map
 
 # The score is a mean over columns, so a sample of them ranks weights as well as all do.
 _COLUMNS_PER_FOLD = 64

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Floats
-from .factor import ModeFactor
-from .pattern import Pattern
-from .sic import SINGULAR, Covariance, project
+from ksic_connect.core.array_types import Floats
+from ksic_connect.core.column_regression import SINGULAR, Covariance, project
+from ksic_connect.core.factor import ModeFactor
+from ksic_connect.core.pattern import Pattern
 
 _COLLAPSE = 10.0
 # Gives a mode's pseudo-covariance for the other modes' factors; None stands for the identity.

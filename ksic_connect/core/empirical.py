@@ -8,16 +8,16 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..errors import NotEstimableError
-from .arrays import Floats, Indices, Samples
-from .descent import Descent, descend
-from .design import ModeDesign
-from .factor import ModeFactor
-from .pattern import Pattern
-from .pseudo import needed_pairs, pseudo_covariance
-from .selection import ValidationCurve, n_validation, validation_curve
-from .sic import SINGULAR, Covariance, project
-from .thresholds import existence_threshold, most_neighbors
+from ksic_connect.core.array_types import Floats, Indices, Samples
+from ksic_connect.core.choice_of_m import ValidationCurve, n_validation, validation_curve
+from ksic_connect.core.column_regression import SINGULAR, Covariance, project
+from ksic_connect.core.descent import Descent, descend
+from ksic_connect.core.factor import ModeFactor
+from ksic_connect.core.mode_design import ModeDesign
+from ksic_connect.core.pattern import Pattern
+from ksic_connect.core.pseudo_covariance import needed_pairs, pseudo_covariance
+from ksic_connect.core.thresholds import existence_threshold, most_neighbors
+from ksic_connect.errors import NotEstimableError
 
 Fit = TypeVar("Fit")
 AUTO_NUGGET = 1e-6

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .arrays import Floats, Indices, Samples
-from .fibres import around_axis, multiply_fibres, solve_fibres
-from .threads import slices, thread_map
+from ksic_connect.core._fast.fibres import around_axis, multiply_fibres, solve_fibres
+from ksic_connect.core.array_types import Floats, Indices, Samples
+from ksic_connect.core.threads import slices, thread_map
 
 # Above this share of non-zero entries a BLAS product beats the sparse kernel.
 _DENSE_SHARE = 0.3

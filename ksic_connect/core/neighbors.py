@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..errors import InputError
-from .arrays import Floats, Indices, Samples
-from .pattern import NO_NEIGHBOR, Pattern, ranks
-from .threads import kernel
+from ksic_connect.core.array_types import Floats, Indices, Samples
+from ksic_connect.core.pattern import NO_NEIGHBOR, Pattern, ranks
+from ksic_connect.core.threads import kernel
+from ksic_connect.errors import InputError
 
 
 def from_positions(order: Indices, positions: Indices) -> Pattern:

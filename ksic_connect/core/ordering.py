@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .arrays import Floats, Indices
-from .threads import kernel
+from ksic_connect.core.array_types import Floats, Indices
+from ksic_connect.core.threads import kernel
 
 
 def maximin_in_coordinates(coords: Floats) -> Indices:

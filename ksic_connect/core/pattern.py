@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .arrays import Indices
+from ksic_connect.core.array_types import Indices
 
 NO_NEIGHBOR = -1
 

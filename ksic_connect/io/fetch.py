@@ -9,9 +9,9 @@ from urllib.request import urlopen
 import pandas as pd
 from tqdm import tqdm
 
+from ksic_connect.data.read_options import BUILT_IN_ATLASES, PIPELINES
 from ksic_connect.errors import InputError
-from ksic_connect.io.atomic import atomic_path
-from ksic_connect.io.options import BUILT_IN_ATLASES, PIPELINES
+from ksic_connect.io.store.atomic import atomic_path
 
 ABIDE_URL = "https://s3.amazonaws.com/fcp-indi/data/Projects/ABIDE_Initiative"
 _TIMEOUT_SECONDS = 15

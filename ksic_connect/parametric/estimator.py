@@ -10,18 +10,18 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from ..core.arrays import Floats, Samples
-from ..core.model import KroneckerModel, check_samples
-from ..core.threads import own_threads
-from ..errors import InputError, NotEstimableError
-from .exact import ExactLikelihood
-from .kernel import Bounds, Kernel, check_coords
-from .likelihood import Likelihood, ProjectedLikelihood
-from .objective import Objective
-from .optimize import fisher_scoring, l_bfgs_b
-from .projection import choose_patterns
-from .target import Layout
-from .uncertainty import summarize
+from ksic_connect.core.array_types import Floats, Samples
+from ksic_connect.core.kronecker_model import KroneckerModel, check_samples
+from ksic_connect.core.threads import own_threads
+from ksic_connect.errors import InputError, NotEstimableError
+from ksic_connect.parametric.exact import ExactLikelihood
+from ksic_connect.parametric.kernel import Bounds, Kernel, check_coords
+from ksic_connect.parametric.likelihood import Likelihood, ProjectedLikelihood
+from ksic_connect.parametric.objective import Objective
+from ksic_connect.parametric.optimize import fisher_scoring, l_bfgs_b
+from ksic_connect.parametric.projection import choose_patterns
+from ksic_connect.parametric.target import Layout
+from ksic_connect.parametric.uncertainty import summarize
 
 _SEARCHES = [("fisher", "implicit"), *(("l-bfgs-b", kind) for kind in ("implicit", "2-point", "3-point"))]
 # Beyond this many values a sample, the exact likelihood takes minutes a step and many gigabytes.

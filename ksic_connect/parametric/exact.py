@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from ..core.arrays import Floats, Samples
-from .kernel import Kernel, dense_matrix
-from .projection import cholesky
+from ksic_connect.core.array_types import Floats, Samples
+from ksic_connect.parametric.kernel import Kernel, dense_matrix
+from ksic_connect.parametric.projection import cholesky
 
 
 class ExactLikelihood:

@@ -10,8 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..errors import InputError
+from ksic_connect.core.array_types import Floats
+from ksic_connect.errors import InputError
 
 Bounds = Mapping[str, tuple[float, float]]
 # Near the cube root of the machine precision, where a central difference is most exact.

@@ -11,9 +11,9 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from ..core.arrays import Floats
-from ..errors import InputError
-from .kernel import Bounds, Kernel
+from ksic_connect.core.array_types import Floats
+from ksic_connect.errors import InputError
+from ksic_connect.parametric.kernel import Bounds, Kernel
 
 
 def _check_signs(kernel: Kernel, *may_be_zero: str) -> None:

@@ -7,14 +7,14 @@ from typing import Protocol
 
 import numpy as np
 
-from ..core.arrays import Floats, Samples
-from ..core.descent import relative_change
-from ..core.factor import ModeFactor, log_likelihood
-from ..core.pseudo import needed_pairs, pseudo_covariance
-from ..errors import NotEstimableError
-from .kernel import Kernel
-from .projection import descend_to
-from .target import KernelTarget, Layout
+from ksic_connect.core.array_types import Floats, Samples
+from ksic_connect.core.descent import relative_change
+from ksic_connect.core.factor import ModeFactor, log_likelihood
+from ksic_connect.core.pseudo_covariance import needed_pairs, pseudo_covariance
+from ksic_connect.errors import NotEstimableError
+from ksic_connect.parametric.kernel import Kernel
+from ksic_connect.parametric.projection import descend_to
+from ksic_connect.parametric.target import KernelTarget, Layout
 
 # The likelihood feels the error of the inner problem at first order, so that must be solved very closely.
 _TOLERANCE, _DERIVATIVE_TOLERANCE = 1e-10, 1e-7

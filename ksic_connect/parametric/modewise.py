@@ -5,13 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..baselines.factors import count_variance_once
-from ..core.design import per_mode
-from ..core.model import KroneckerModel, check_samples
-from ..errors import InputError
-from .estimator import ParametricKSIC
-from .kernel import check_coords
-from .kernels import Separable
+from ksic_connect.baselines.factors import count_variance_once
+from ksic_connect.core.kronecker_model import KroneckerModel, check_samples
+from ksic_connect.core.mode_design import per_mode
+from ksic_connect.errors import InputError
+from ksic_connect.parametric.estimator import ParametricKSIC
+from ksic_connect.parametric.kernel import check_coords
+from ksic_connect.parametric.kernels import Separable
 
 
 class ModewiseFit(KroneckerModel):

@@ -5,10 +5,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..errors import InputError, NotEstimableError
-from .kernel import Bounds, Kernel
-from .likelihood import Likelihood
+from ksic_connect.core.array_types import Floats
+from ksic_connect.errors import InputError, NotEstimableError
+from ksic_connect.parametric.kernel import Bounds, Kernel
+from ksic_connect.parametric.likelihood import Likelihood
 
 
 class Objective:

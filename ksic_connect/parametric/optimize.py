@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ..core.arrays import Flags, Floats
-from .objective import Objective
+from ksic_connect.core.array_types import Flags, Floats
+from ksic_connect.parametric.objective import Objective
 
 _LONGEST_STEP = 2.0
 _MOST_HALVINGS = 12

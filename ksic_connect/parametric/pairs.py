@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Floats, Indices
-from ..core.factor import ModeFactor
-from ..core.pattern import NO_NEIGHBOR, Pattern
-from ..core.threads import kernel
+from ksic_connect.core.array_types import Floats, Indices
+from ksic_connect.core.factor import ModeFactor
+from ksic_connect.core.pattern import NO_NEIGHBOR, Pattern
+from ksic_connect.core.threads import kernel
 
 
 class ModePairs:

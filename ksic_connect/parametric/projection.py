@@ -11,16 +11,16 @@ import numpy as np
 from scipy import linalg
 from sklearn.exceptions import ConvergenceWarning
 
-from ..core.arrays import Floats
-from ..core.descent import Descent, descend
-from ..core.design import mode_designs, per_mode
-from ..core.factor import ModeFactor
-from ..core.model import KroneckerModel, as_generator
-from ..core.pattern import Pattern
-from ..core.threads import own_threads
-from ..errors import InputError, NotEstimableError
-from .kernel import Kernel, check_coords
-from .target import KernelTarget, Layout
+from ksic_connect.core.array_types import Floats
+from ksic_connect.core.descent import Descent, descend
+from ksic_connect.core.factor import ModeFactor
+from ksic_connect.core.kronecker_model import KroneckerModel, as_generator
+from ksic_connect.core.mode_design import mode_designs, per_mode
+from ksic_connect.core.pattern import Pattern
+from ksic_connect.core.threads import own_threads
+from ksic_connect.errors import InputError, NotEstimableError
+from ksic_connect.parametric.kernel import Kernel, check_coords
+from ksic_connect.parametric.target import KernelTarget, Layout
 
 
 class Projection(KroneckerModel):

@@ -11,15 +11,15 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Floats
-from ..core.factor import ModeFactor
-from ..core.fibres import around_axis
-from ..core.pattern import Pattern
-from ..core.threads import slices, thread_map
-from ..errors import NotEstimableError
-from .kernel import Kernel, along
-from .kernels import Separable
-from .pairs import ModePairs
+from ksic_connect.core._fast.fibres import around_axis
+from ksic_connect.core.array_types import Floats
+from ksic_connect.core.factor import ModeFactor
+from ksic_connect.core.pattern import Pattern
+from ksic_connect.core.threads import slices, thread_map
+from ksic_connect.errors import NotEstimableError
+from ksic_connect.parametric.kernel import Kernel, along
+from ksic_connect.parametric.kernels import Separable
+from ksic_connect.parametric.pairs import ModePairs
 
 # A larger table is evaluated afresh, block by block, for each update.
 _MOST_VALUES_KEPT = 2**25

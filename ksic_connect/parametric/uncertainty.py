@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..core.arrays import Flags, Floats
-from ..errors import InputError, NotEstimableError
-from .objective import Objective
-from .optimize import scoring_step
+from ksic_connect.core.array_types import Flags, Floats
+from ksic_connect.errors import InputError, NotEstimableError
+from ksic_connect.parametric.objective import Objective
+from ksic_connect.parametric.optimize import scoring_step
 
 _STEP = 1e-4
 # The smallest eigenvalue of the Hessian, scaled to unit diagonal, that is told from zero.

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..io.results import SiteResult
-from . import scores
-from .document import DASH, Cell, Table, Text
-from .figures.comparison import LINEAR_RANGE, is_compressed
-from .words import count, listed, span
+from ksic_connect.data.results import SiteResult
+from ksic_connect.report import scores
+from ksic_connect.report.document import DASH, Cell, Table, Text
+from ksic_connect.report.figures.comparison import LINEAR_RANGE, is_compressed
+from ksic_connect.report.words import count, listed, span
 
 _PAPER_METHOD, _PAPER_RIVALS = "ksic-cor", ("naive", "naive-vecchia", "naive-vecchia-cor", "mle")
 _DESCRIPTIONS = {

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..io.results import SiteResult
-from .document import Explorer
-from .figures.matrices import matrix_limit, matrix_order
-from .figures.profiles import default_seed
-from .figures.style import PALE, cluster_colors, diverging
-from .words import cluster_labels, coordinates, region_labels
+from ksic_connect.data.results import SiteResult
+from ksic_connect.report.document import Explorer
+from ksic_connect.report.figures.matrices import matrix_limit, matrix_order
+from ksic_connect.report.figures.profiles import default_seed
+from ksic_connect.report.figures.style import PALE, cluster_colors, diverging
+from ksic_connect.report.words import cluster_labels, coordinates, region_labels
 
 # Beyond this the page keeps only the correlations, to two decimals, and so stays a few megabytes.
 _MOST_IN_DETAIL = 700

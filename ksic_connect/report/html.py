@@ -7,7 +7,7 @@ from functools import cache
 import jinja2
 from PIL import Image
 
-from .document import FULL_WIDTH, SIMULATED, Document, is_numeric
+from ksic_connect.report.document import FULL_WIDTH, SIMULATED, Document, is_numeric
 
 _PIXELS_PER_INCH = 200
 

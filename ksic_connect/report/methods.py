@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..io.results import SiteResult
-from .document import Block, SmallPrint, Text
-from .figures.brain import is_located
-from .words import count, listed, span, unit, used_scans
+from ksic_connect.data.results import SiteResult
+from ksic_connect.report.document import Block, SmallPrint, Text
+from ksic_connect.report.figures.brain import is_located
+from ksic_connect.report.words import count, listed, span, unit, used_scans
 
 # The networks of more regions than this come from k-means.
 MOST_FOR_WARD = 2048

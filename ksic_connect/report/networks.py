@@ -9,12 +9,22 @@ from functools import partial
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..io.labels import NETWORKS
-from ..io.results import Networks
-from .document import FULL_WIDTH, Block, Cell, Picture, Pictures, Table, Text, on_axes, parts
-from .figures import brain, matrices
-from .figures.style import cluster_colors
-from .words import MAJORITY, cluster_labels, coordinates, count, listed, numbers, span
+from ksic_connect.data.results import Networks
+from ksic_connect.io.atlases.labels import NETWORKS
+from ksic_connect.report.document import (
+    FULL_WIDTH,
+    Block,
+    Cell,
+    Picture,
+    Pictures,
+    Table,
+    Text,
+    on_axes,
+    parts,
+)
+from ksic_connect.report.figures import brain, matrices
+from ksic_connect.report.figures.style import cluster_colors
+from ksic_connect.report.words import MAJORITY, cluster_labels, coordinates, count, listed, numbers, span
 
 _MAPS_PER_FIGURE = 12
 _COMMON_NAMES = 8

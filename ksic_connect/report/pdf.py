@@ -18,7 +18,7 @@ from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.pdfgen.canvas import Canvas
 
-from .document import (
+from ksic_connect.report.document import (
     FULL_WIDTH,
     SIMULATED,
     Block,
@@ -32,7 +32,7 @@ from .document import (
     Text,
     is_numeric,
 )
-from .words import font_file, printable
+from ksic_connect.report.words import font_file, printable
 
 _FONT, _BOLD = "KSICSans", "KSICSans-Bold"
 _WIDTH, _MARGIN = FULL_WIDTH * inch, 0.7 * inch

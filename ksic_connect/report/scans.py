@@ -5,8 +5,8 @@ from pathlib import PurePath
 
 import pandas as pd
 
-from .document import Cell, Table
-from .words import count, numbers, span
+from ksic_connect.report.document import Cell, Table
+from ksic_connect.report.words import count, numbers, span
 
 
 def scan_summary(scans: pd.DataFrame) -> str:

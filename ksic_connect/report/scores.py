@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..io.results import SiteResult
-from ..options import METHODS
+from ksic_connect.data.results import SiteResult
+from ksic_connect.options import METHODS
 
 # Means that agree to the three decimals shown are a tie.
 TIE = 5e-4

@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from ..io.results import SiteResult
-from . import comparison, scores
-from .document import (
+from ksic_connect.data.results import SiteResult
+from ksic_connect.report import comparison, scores
+from ksic_connect.report.document import (
     FULL_WIDTH,
     Block,
     Bullets,
@@ -20,13 +20,20 @@ from .document import (
     sections,
     small_picture,
 )
-from .explorer import explorer
-from .figures import brain, checks, matrices, profiles
-from .figures.comparison import draw_scores
-from .methods import methods_blocks
-from .networks import brain_maps, cluster_cells, mixed_note, network_blocks, network_summary, region_table
-from .scans import left_out_table, scan_summary, used_table
-from .words import count, listed, numbers, region_labels, span, subtitle, unit, used_scans
+from ksic_connect.report.explorer import explorer
+from ksic_connect.report.figures import brain, checks, matrices, profiles
+from ksic_connect.report.figures.comparison import draw_scores
+from ksic_connect.report.methods import methods_blocks
+from ksic_connect.report.networks import (
+    brain_maps,
+    cluster_cells,
+    mixed_note,
+    network_blocks,
+    network_summary,
+    region_table,
+)
+from ksic_connect.report.scans import left_out_table, scan_summary, used_table
+from ksic_connect.report.words import count, listed, numbers, region_labels, span, subtitle, unit, used_scans
 
 FIGURES = (
     *("correlation", "partial_correlation", "networks", "network_correlation", "edges", "seed_maps"),

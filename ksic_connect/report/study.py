@@ -8,10 +8,10 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
-from ..io.names import safe_name
-from ..io.results import SiteResult, StudyResult
-from . import comparison, scores
-from .document import (
+from ksic_connect.data.results import SiteResult, StudyResult
+from ksic_connect.io.store.folder_names import safe_name
+from ksic_connect.report import comparison, scores
+from ksic_connect.report.document import (
     FULL_WIDTH,
     Block,
     Cell,
@@ -24,12 +24,17 @@ from .document import (
     parts,
     sections,
 )
-from .figures.comparison import PANEL_COLUMNS, draw_ranking, draw_score_panels, ranked_differences
-from .figures.matrices import LONGEST_SITE_NAME, draw_similarity
-from .methods import methods_blocks
-from .networks import network_blocks, network_summary, region_table
-from .scans import left_out_table, scan_summary
-from .words import count, listed, numbers, span, subtitle, used_scans
+from ksic_connect.report.figures.comparison import (
+    PANEL_COLUMNS,
+    draw_ranking,
+    draw_score_panels,
+    ranked_differences,
+)
+from ksic_connect.report.figures.matrices import LONGEST_SITE_NAME, draw_similarity
+from ksic_connect.report.methods import methods_blocks
+from ksic_connect.report.networks import network_blocks, network_summary, region_table
+from ksic_connect.report.scans import left_out_table, scan_summary
+from ksic_connect.report.words import count, listed, numbers, span, subtitle, used_scans
 
 FIGURES = ("ranking", "log_scores", "similarity", "networks", "network_correlation")
 _PANELS_PER_FIGURE = 12

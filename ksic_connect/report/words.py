@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import font_manager, get_data_path
 
-from ..io.results import Networks, SiteResult
+from ksic_connect.data.results import Networks, SiteResult
 
 # Below this share, a cluster's name or its membership is more often wrong than right.
 MAJORITY = 0.5

@@ -10,13 +10,13 @@ from pathlib import Path
 
 from PIL import Image
 
-from ..io.atomic import atomic_path, write_text
-from ..io.results import SiteResult, StudyResult
-from . import site, study
-from .document import Document
-from .figures.render import DPI, render_pictures
-from .html import to_html
-from .pdf import write_pdf
+from ksic_connect.data.results import SiteResult, StudyResult
+from ksic_connect.io.store.atomic import atomic_path, write_text
+from ksic_connect.report import site, study
+from ksic_connect.report.document import Document
+from ksic_connect.report.figures.render import DPI, render_pictures
+from ksic_connect.report.html import to_html
+from ksic_connect.report.pdf import write_pdf
 
 
 class SiteReport:

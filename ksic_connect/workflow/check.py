@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..connectivity.inputs import read_site
-from ..connectivity.scans import find_bands
-from ..io.study import Site, Study
+from ksic_connect.connectivity.inputs import read_site
+from ksic_connect.connectivity.scans import find_bands
+from ksic_connect.data.scans import Site, Study
 
 
 def inventory(study: Study) -> dict[str, Any]:

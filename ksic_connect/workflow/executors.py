@@ -6,8 +6,8 @@ from typing import Any
 from joblib import Parallel, cpu_count, delayed
 from threadpoolctl import threadpool_limits
 
-from ..errors import InputError
-from .tasks import Failure
+from ksic_connect.errors import InputError
+from ksic_connect.workflow.tasks import Failure
 
 # A shared first argument, and the second argument of each call with it.
 Batch = tuple[Any, Sequence[Any]]

@@ -5,16 +5,16 @@ from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
 
-from ..connectivity.cohort import may_be_dense, outside_paper_protocol
-from ..connectivity.fitted import borrow, lend, load_fitted, whole_site
-from ..connectivity.prior import Prior
-from ..core.threads import own_threads
-from ..errors import InputError
-from ..io.limits import require_memory
-from ..io.options import ReadOptions
-from ..io.study import LeftOut, Site, Study
-from ..options import Analysis
-from .tasks import SiteJob
+from ksic_connect.connectivity.cohort import may_be_dense, outside_paper_protocol
+from ksic_connect.connectivity.fitted import borrow, lend, load_fitted, whole_site
+from ksic_connect.connectivity.prior import Prior
+from ksic_connect.core.threads import own_threads
+from ksic_connect.data.read_options import ReadOptions
+from ksic_connect.data.scans import LeftOut, Site, Study
+from ksic_connect.errors import InputError
+from ksic_connect.io.limits import require_memory
+from ksic_connect.options import Analysis
+from ksic_connect.workflow.tasks import SiteJob
 
 # Working copies of a site's scans, and dense region matrices, that one task holds at once.
 _COPIES = 5

@@ -7,16 +7,17 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from .. import __version__
-from ..connectivity.consensus import compare_sites
-from ..core.threads import own_threads
-from ..errors import InputError
-from ..io.output import MODEL, SITE_REPORTS, STATUS, Output, read_json
-from ..io.results import SCAN_COLUMNS, SCORE_COLUMNS, SiteResult, StudyResult, load_result
-from ..io.study import LeftOut
-from ..io.tsv import write_table
-from .executors import run_locally
-from .store import unused_scans
+from ksic_connect import __version__
+from ksic_connect.connectivity.consensus import compare_sites
+from ksic_connect.core.threads import own_threads
+from ksic_connect.data.results import SCAN_COLUMNS, SCORE_COLUMNS, SiteResult, StudyResult
+from ksic_connect.data.scans import LeftOut
+from ksic_connect.errors import InputError
+from ksic_connect.io.store.model_file import load_result
+from ksic_connect.io.store.output_folder import MODEL, SITE_REPORTS, STATUS, Output, read_json
+from ksic_connect.io.store.tsv import write_table
+from ksic_connect.workflow.executors import run_locally
+from ksic_connect.workflow.store import unused_scans
 
 _PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "nilearn", "nibabel", "pandas")
 
@@ -92,7 +93,7 @@ def draw_reports(
 
 
 def _draw(result: SiteResult | StudyResult, folder: Path) -> str | None:
-    from ..report import write_site_report, write_study_report
+    from ksic_connect.report import write_site_report, write_study_report
 
     try:
         if isinstance(result, StudyResult):

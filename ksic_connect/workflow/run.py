@@ -9,19 +9,19 @@ from typing import Any
 from joblib import cpu_count
 from tqdm import tqdm
 
-from ..errors import InputError
-from ..io.limits import memory_limit
-from ..io.load import read_study
-from ..io.options import ReadOptions
-from ..io.output import Output
-from ..io.results import StudyResult
-from ..io.study import LeftOut, Study
-from ..options import Analysis
-from .executors import run_locally, run_on_cluster
-from .plan import make_jobs, task_memory, with_priors, within_protocol
-from .publish import draw_reports, join_sites
-from .store import is_current, store_site, store_status
-from .tasks import MODEL_TASK, Failure, SiteJob, run_task
+from ksic_connect.data.read_options import ReadOptions
+from ksic_connect.data.results import StudyResult
+from ksic_connect.data.scans import LeftOut, Study
+from ksic_connect.errors import InputError
+from ksic_connect.io.limits import memory_limit
+from ksic_connect.io.read.load_sites import read_study
+from ksic_connect.io.store.output_folder import Output
+from ksic_connect.options import Analysis
+from ksic_connect.workflow.executors import run_locally, run_on_cluster
+from ksic_connect.workflow.plan import make_jobs, task_memory, with_priors, within_protocol
+from ksic_connect.workflow.publish import draw_reports, join_sites
+from ksic_connect.workflow.store import is_current, store_site, store_status
+from ksic_connect.workflow.tasks import MODEL_TASK, Failure, SiteJob, run_task
 
 
 @dataclass(frozen=True)

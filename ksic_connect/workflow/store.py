@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..io.images import write_map
-from ..io.output import MODEL, STATUS, Output, write_json
-from ..io.results import FORMAT_VERSION, SCAN_COLUMNS, SCORE_COLUMNS, load_result, save_result
-from ..io.study import LeftOut
-from ..io.tsv import write_matrix, write_table
-from .tasks import SiteFit, SiteJob
+from ksic_connect.data.results import SCAN_COLUMNS, SCORE_COLUMNS
+from ksic_connect.data.scans import LeftOut
+from ksic_connect.errors import InputError
+from ksic_connect.io.store.model_file import FORMAT_VERSION, load_result, save_result
+from ksic_connect.io.store.output_folder import MODEL, STATUS, Output, write_json
+from ksic_connect.io.store.tsv import write_matrix, write_table
+from ksic_connect.workflow.tasks import SiteFit, SiteJob
 
 
 def is_current(output: Output, job: SiteJob) -> bool:
@@ -64,9 +64,9 @@ def store_site(output: Output, job: SiteJob, fit: SiteFit, rows: list[dict[str, 
                 write_matrix(folder / f"{name}.tsv", matrix, regions)
         write_table(folder / "networks.tsv", result.networks.regions)
         if site.grid is not None or (site.atlas is not None and site.atlas.image is not None):
-            write_map(folder / "networks.nii.gz", result.networks.regions["cluster"].to_numpy(), site)
+            site.space.write_map(folder / "networks.nii.gz", result.networks.regions["cluster"].to_numpy())
         if site.grid is not None:
-            write_map(folder / "seed_maps.nii.gz", np.nan_to_num(result.seed_maps.T), site)
+            site.space.write_map(folder / "seed_maps.nii.gz", np.nan_to_num(result.seed_maps.T))
         if fit.connectomes is not None:
             labels: dict[str, Any] = {
                 "subjects": site.subjects,

@@ -1,6 +1,6 @@
 """The few lines that close a run."""
 
-from ..io.results import SiteResult, StudyResult
+from ksic_connect.data.results import SiteResult, StudyResult
 
 
 def summary(study: StudyResult) -> str:

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import __version__
-from ..connectivity.cohort import Cohort
-from ..connectivity.comparison import FEWEST_TO_COMPARE, run_trial
-from ..connectivity.describe import describe
-from ..connectivity.fitted import fit_site
-from ..connectivity.individual import GroupShrinkage
-from ..connectivity.inputs import atlas_table, coordinates, read_site
-from ..connectivity.prior import Prior
-from ..core.arrays import Floats
-from ..core.factor import to_correlation
-from ..core.threads import own_threads
-from ..io.results import SiteResult
-from ..io.study import LeftOut, Site
-from ..options import Analysis
+from ksic_connect import __version__
+from ksic_connect.connectivity.cohort import Cohort
+from ksic_connect.connectivity.comparison import FEWEST_TO_COMPARE, run_trial
+from ksic_connect.connectivity.describe import describe
+from ksic_connect.connectivity.fitted import fit_site
+from ksic_connect.connectivity.individual import GroupShrinkage
+from ksic_connect.connectivity.inputs import atlas_table, coordinates, read_site
+from ksic_connect.connectivity.prior import Prior
+from ksic_connect.core.array_types import Floats
+from ksic_connect.core.factor import to_correlation
+from ksic_connect.core.threads import own_threads
+from ksic_connect.data.results import SiteResult
+from ksic_connect.data.scans import LeftOut, Site
+from ksic_connect.options import Analysis
 
 MODEL_TASK = -1
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from . import common
+from pipelines.paper import common
 
 
 def main(argv: Sequence[str] | None = None) -> None:

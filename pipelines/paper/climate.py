@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ksic_connect.parametric import Exponential, Matern, ModewiseFit, ParametricKSIC, Separable, project
-
-from . import common
+from pipelines.paper import common
 
 TRAINING_SHARE = 40 / 64
 N_NEIGHBORS = 20

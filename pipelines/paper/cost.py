@@ -8,8 +8,7 @@ import pandas as pd
 
 from ksic_connect import KSIC
 from ksic_connect.parametric import Exponential, Separable
-
-from . import common
+from pipelines.paper import common
 
 BASE = {"range": 0.5, "p_2": 60, "n": 10}
 # For each panel: what varies, its values, what else differs from BASE, what is drawn, and the trials.

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ksic_connect.parametric import CressieHuang, Exponential, Gneiting, Matern, ParametricKSIC, Separable
-
-from . import common
+from pipelines.paper import common
 
 N_SAMPLES = 10
 PRODUCT = Separable([Matern(0.5, 1.0), Exponential(0.3)])

@@ -9,8 +9,7 @@ import pandas as pd
 
 from ksic_connect.baselines import MMCD, Banded, KroneckerGlasso
 from ksic_connect.parametric import Exponential, Matern, Separable
-
-from . import common
+from pipelines.paper import common
 
 KERNELS = {
     "exponential": Separable([Exponential(0.5), Exponential(0.5)]),

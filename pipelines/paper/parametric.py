@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ksic_connect.parametric import CressieHuang, ExactMLE, ParametricKSIC, flatten, kl_divergence
-
-from . import common
+from pipelines.paper import common
 
 N_SAMPLES, INTERACTION, START = 10, 0.1, 2.5
 FIXED = ("variance", "interaction")

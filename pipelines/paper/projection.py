@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ksic_connect.parametric import CressieHuang, flatten, kl_divergence, project
-
-from . import common
+from pipelines.paper import common
 
 DECAYS_AND_INTERACTIONS = [(1, 0), (1, 0.1), (1, 0.5), (3, 0), (5, 0), (5, 0.5)]
 

@@ -8,8 +8,7 @@ import pandas as pd
 
 from ksic_connect import KSIC
 from ksic_connect.parametric import Exponential, Separable
-
-from . import common
+from pipelines.paper import common
 
 NUGGETS = [1e-6, 1e-2]
 N_TEST = 10

@@ -5,8 +5,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.distance import cdist
 
 from ksic_connect.core import neighbors
+from ksic_connect.core.neighbor_search import most_correlated
 from ksic_connect.core.ordering import maximin_in_coordinates, maximin_in_similarity
-from ksic_connect.core.search import most_correlated
 from ksic_connect.core.thresholds import algorithmic_threshold, existence_threshold
 
 

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ksic_connect.core import neighbors
-from ksic_connect.core.pseudo import pseudo_covariance
-from ksic_connect.core.sic import project, validation_terms
+from ksic_connect.core.column_regression import project, validation_terms
+from ksic_connect.core.pseudo_covariance import pseudo_covariance
 from tests import twins
 
 

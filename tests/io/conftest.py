@@ -2,8 +2,8 @@ import nibabel as nib
 import numpy as np
 import pytest
 
-from ksic_connect.io.load import read_study
-from ksic_connect.io.options import ReadOptions
+from ksic_connect.data.read_options import ReadOptions
+from ksic_connect.io.read.load_sites import read_study
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from nilearn import signal
 
-from ksic_connect.io.regions import censored_volumes, missing_regions
+from ksic_connect.data.missing import censored_volumes, missing_regions
 
 RUN = "sub-1/func/sub-1_task-rest_run-1"
 SCAN = f"{RUN}_space-MNI_seg-4S_stat-mean_timeseries.tsv"

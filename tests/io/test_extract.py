@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 from nilearn.maskers import NiftiLabelsMasker
 
+from ksic_connect.data.missing import censored_volumes, missing_regions
 from ksic_connect.errors import InputError
-from ksic_connect.io.images import write_map
-from ksic_connect.io.regions import censored_volumes, missing_regions
 
 IDS = [1, 2, 5, 40]
 AFFINE = np.diag([2.0, 2, 2, 1])
@@ -140,7 +139,7 @@ def test_the_cache_follows_the_content(voxels, atlas, noise, tmp_path, save_imag
     save_image("a.nii", noise())
     first = series()
     with monkeypatch.context() as patch:
-        patch.delattr("ksic_connect.io.extract.read_volume")
+        patch.delattr("ksic_connect.io.atlases.extract.read_volume")
         np.testing.assert_array_equal(series(), first)
     for entry in (tmp_path / "cache").iterdir():
         entry.write_bytes(entry.read_bytes()[:100])
@@ -183,14 +182,14 @@ def test_voxels_that_cannot_fit_are_refused(noise, save_image, read, monkeypatch
 def test_maps_are_painted_by_id(atlas, labels, simulate, tmp_path, write, read, only):
     write("a.tsv", simulate(20, 4), ["40", "1", "5", "6"])
     site = only(read("a.tsv", atlas=atlas))
-    write_map(tmp_path / "map.nii.gz", [10 * int(region) for region in site.regions], site)
+    site.space.write_map(tmp_path / "map.nii.gz", [10 * int(region) for region in site.regions])
     np.testing.assert_array_equal(nib.load(tmp_path / "map.nii.gz").dataobj, 10 * labels * (labels != 2))
 
 
 def test_a_stack_of_voxel_maps_restores_the_image(noise, tmp_path, save_image, read, only):
     data, affine = turned(noise())
     site = only(read(save_image("a.nii", data, affine), voxels=True))
-    write_map(tmp_path / "map.nii", site.series[0].T, site)
+    site.space.write_map(tmp_path / "map.nii", site.series[0].T)
     image = nib.load(tmp_path / "map.nii")
     np.testing.assert_array_equal(image.dataobj, data)
     np.testing.assert_array_equal(image.affine, affine)

@@ -2,7 +2,7 @@ from pathlib import PureWindowsPath
 
 import pytest
 
-from ksic_connect.io.names import safe_name
+from ksic_connect.io.store.folder_names import safe_name
 
 
 @pytest.mark.parametrize("name", ["CALTECH", "UCLA_2", "ABIDEII-KKI_1", "St. Louis"])

@@ -1,6 +1,6 @@
 import numpy as np
 
-from ksic_connect.io.atlas import load_atlas
+from ksic_connect.io.atlases.load_atlas import load_atlas
 
 
 def test_the_atlas_settles_it(simulate, write, read, only):

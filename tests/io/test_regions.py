@@ -1,6 +1,6 @@
 import numpy as np
 
-from ksic_connect.io.regions import censored_volumes, missing_regions
+from ksic_connect.data.missing import censored_volumes, missing_regions
 
 
 def test_missing_and_censored():

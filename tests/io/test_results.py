@@ -6,7 +6,7 @@ import pytest
 
 from ksic_connect import KSICCovariance, load_model
 from ksic_connect.errors import InputError
-from ksic_connect.io.results import load_result
+from ksic_connect.io.store.model_file import load_result
 from tests.scans import centroids, simulate
 
 

@@ -1,8 +1,8 @@
 import pytest
 
 from ksic_connect.errors import InputError
+from ksic_connect.io.find.where import select
 from ksic_connect.io.notes import Notes
-from ksic_connect.io.where import select
 
 ROWS = [
     {"DX": "1", "Age (y)": "9.5", "SITE": "A & B", "ID": "007"},

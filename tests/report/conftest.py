@@ -7,9 +7,9 @@ import pytest
 from ksic_connect import KSICCovariance, report
 from ksic_connect.connectivity.consensus import compare_sites
 from ksic_connect.connectivity.simulate import simulate_scan
-from ksic_connect.io.atlas import load_atlas
-from ksic_connect.io.names import safe_name
-from ksic_connect.io.results import SCORE_COLUMNS, StudyResult
+from ksic_connect.data.results import SCORE_COLUMNS, StudyResult
+from ksic_connect.io.atlases.load_atlas import load_atlas
+from ksic_connect.io.store.folder_names import safe_name
 
 AWKWARD = ["<b>x</b>", "$a_b$", "#let", "=1+1", "Zürich", "</script><i>&amp;", r"$\frac$"]
 

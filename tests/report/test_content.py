@@ -5,9 +5,9 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from ksic_connect.core.pseudo import DENSE_LIMIT
-from ksic_connect.io.options import BUILT_IN_ATLASES
-from ksic_connect.io.results import SCAN_COLUMNS, SCORE_COLUMNS, StudyResult
+from ksic_connect.core.pseudo_covariance import DENSE_LIMIT
+from ksic_connect.data.read_options import BUILT_IN_ATLASES
+from ksic_connect.data.results import SCAN_COLUMNS, SCORE_COLUMNS, StudyResult
 from ksic_connect.options import METHODS
 from ksic_connect.report import comparison, methods, scores, write_study_report
 from ksic_connect.report.document import Cell, is_numeric

@@ -15,9 +15,18 @@ from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 from nilearn.plotting.glass_brain import plot_brain_schematics
 
-from ...io.results import Networks, SiteResult
-from ..words import cluster_labels, coordinates, count
-from .style import GREY, INK, add_colorbar, cluster_colors, color_limit, diverging, literal, region_colors
+from ksic_connect.data.results import Networks, SiteResult
+from ksic_connect.report.figures.style import (
+    GREY,
+    INK,
+    add_colorbar,
+    cluster_colors,
+    color_limit,
+    diverging,
+    literal,
+    region_colors,
+)
+from ksic_connect.report.words import cluster_labels, coordinates, count
 
 # Sagittal, coronal and axial: nilearn's name, the two coordinates shown, and where their origin lies.
 _VIEWS = (("x", [1, 2], (110, 82)), ("y", [0, 2], (268, 82)), ("z", [0, 1], (424, 110)))

@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ...io.results import SiteResult
-from ..words import unit, used_scans
-from .style import BLUE, GREY, INK, RED, label_axes
+from ksic_connect.data.results import SiteResult
+from ksic_connect.report.figures.style import BLUE, GREY, INK, RED, label_axes
+from ksic_connect.report.words import unit, used_scans
 
 # What a filter removed is rounding error, many decades down; showing it all would flatten the band.
 _POWER_RANGE = 1e-4

@@ -10,8 +10,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .. import scores
-from .style import GREY, INK, METHOD_STYLES, label_axes, literal
+from ksic_connect.report import scores
+from ksic_connect.report.figures.style import GREY, INK, METHOD_STYLES, label_axes, literal
 
 PANEL_COLUMNS = 3
 # Differences are drawn to scale up to here and logarithmically beyond, so that a failing method fits too.

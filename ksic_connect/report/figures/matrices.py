@@ -8,9 +8,18 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize, to_rgba_array
 
-from ...io.results import Networks, SiteResult
-from ..words import cluster_labels
-from .style import GREY, INK, add_colorbar, cluster_colors, color_limit, diverging, literal, spread
+from ksic_connect.data.results import Networks, SiteResult
+from ksic_connect.report.figures.style import (
+    GREY,
+    INK,
+    add_colorbar,
+    cluster_colors,
+    color_limit,
+    diverging,
+    literal,
+    spread,
+)
+from ksic_connect.report.words import cluster_labels
 
 # A few very strong pairs must not wash out the rest.
 _SATURATED_QUANTILE = 0.997

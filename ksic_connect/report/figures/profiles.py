@@ -6,11 +6,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from scipy.spatial.distance import pdist
 
-from ...io.results import SiteResult
-from ..words import coordinates, unit
-from .brain import is_located
-from .matrices import matrix_order
-from .style import BLUE, GREY, INK, RED, label_axes, literal, region_colors, spread
+from ksic_connect.data.results import SiteResult
+from ksic_connect.report.figures.brain import is_located
+from ksic_connect.report.figures.matrices import matrix_order
+from ksic_connect.report.figures.style import BLUE, GREY, INK, RED, label_axes, literal, region_colors, spread
+from ksic_connect.report.words import coordinates, unit
 
 _PAPER_SEED = ("cc400", "3")
 _NAMED_PARTNERS = 3

@@ -7,8 +7,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ..document import Document, Picture
-from .style import RED, STAMP
+from ksic_connect.report.document import Document, Picture
+from ksic_connect.report.figures.style import RED, STAMP
 
 DPI = 300
 _STAMP_HEIGHT = 0.13

@@ -1,0 +1,119 @@
+"""A vector of ``LANES`` floats that numba keeps in registers.
+
+numba's own vectoriser writes a running sum of rows back to memory at every step. LLVM maps this type to
+whatever SIMD registers the processor has. Offsets are not checked: callers pad their buffers.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numba.extending import models, register_model
+from numpy.typing import NDArray
+
+from ksic_connect.core.threads import kernel
+
+LANES = 32
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INDEX = ir.IntType(32)
+_FUSED = ("contract",)
+# numba supplies the first argument of an intrinsic, which its type hints do not know.
+intrinsic: Any = extending.intrinsic
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
+
+
+def _pick(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
+
+
+@intrinsic
+def load(_: Any, buffer: Any, offset: Any) -> Any:
+    """``buffer[offset : offset + LANES]`` of a contiguous float64 array."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=8)
+
+    return _lanes(buffer, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, buffer: Any, offset: Any, vector: Any) -> Any:
+    """``buffer[offset : offset + LANES] = vector``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, signature, args), align=8)
+
+    return types.void(buffer, types.intp, _lanes), generate
+
+
+@intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """``value`` in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), args[0], _INDEX(0))
+        return _pick(builder, first, [0] * LANES)
+
+    return _lanes(types.float64), generate
+
+
+@intrinsic
+def multiply(_: Any, left: Any, right: Any) -> Any:
+    """``left * right``, lane by lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fmul(args[0], args[1], flags=_FUSED)
+
+    return _lanes(_lanes, _lanes), generate
+
+
+@intrinsic
+def add(_: Any, left: Any, right: Any) -> Any:
+    """``left + right``, lane by lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fadd(args[0], args[1], flags=_FUSED)
+
+    return _lanes(_lanes, _lanes), generate
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum over lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        folded, width = args[0], LANES
+        while width > 1:
+            width //= 2
+            low, high = (_pick(builder, folded, list(range(at, at + width))) for at in (0, width))
+            folded = builder.fadd(low, high, flags=_FUSED)
+        return builder.extract_element(folded, _INDEX(0))
+
+    return types.float64(_lanes), generate
+
+
+@kernel
+def aligned_zeros(size: int) -> NDArray[np.float64]:
+    """A buffer that starts on a cache line, so that no load straddles two."""
+    buffer = np.zeros(size + 8)
+    skip = (8 - np.int64(buffer.ctypes.data) // 8 % 8) % 8
+    return buffer[skip : skip + size]

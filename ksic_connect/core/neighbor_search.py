@@ -1,0 +1,102 @@
+"""Correlation-based conditioning sets for a mode that is too long for a dense correlation matrix."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from ksic_connect.core.array_types import Floats, Indices, Samples
+from ksic_connect.core.factor import batches
+from ksic_connect.core.neighbors import from_positions, nearest, top_earlier
+from ksic_connect.core.pattern import NO_NEIGHBOR, Pattern
+from ksic_connect.core.pseudo_covariance import pseudo_covariance
+from ksic_connect.core.threads import slices, thread_map
+
+# Multiplications that a search over all pairs may take: about two seconds on two cores.
+SEARCH_BUDGET = 2e11
+_SMALLEST_SKETCH = 512
+_CANDIDATES_PER_NEIGHBOR = 3
+_SCORES_PER_BLOCK = 2**22
+
+
+def most_correlated(
+    X: Samples,
+    mode: int,
+    order: Indices,
+    n_neighbors: int,
+    coords: Floats | None,
+    rng: np.random.Generator,
+    budget: float = SEARCH_BUDGET,
+) -> Pattern:
+    """The earlier indices with the largest absolute correlation, over all samples and other modes.
+
+    The search is exact while all pairs fit in ``budget``. Beyond it, candidates come from a random sketch of
+    the data or, where even that is too dear and there are ``coords``, from space. Exact correlations then
+    rank the candidates.
+
+    Parameters
+    ----------
+    X : array of shape (n, p_1, ..., p_K)
+    mode : int
+    order : int array of shape (p_k,)
+    n_neighbors : int
+    coords : array of shape (p_k, d) or None
+    rng : Generator
+    budget : float
+        The number of multiplications to spend on all pairs.
+    """
+    size = len(order)
+    n_fibres, affordable = math.prod(X.shape) // size, int(budget / size**2)
+    n_candidates = min(_CANDIDATES_PER_NEIGHBOR * n_neighbors, size - 1)
+    if n_fibres <= affordable:
+        return _search_all_pairs(_sketch(X, mode, n_fibres, rng), order, n_neighbors)
+    if affordable < _SMALLEST_SKETCH and coords is not None:
+        candidates = nearest(order, n_candidates, coords)
+    else:
+        width = min(max(affordable, _SMALLEST_SKETCH), n_fibres)
+        candidates = _search_all_pairs(_sketch(X, mode, width, rng), order, n_candidates)
+    return _rank_candidates(X, mode, candidates).truncated(n_neighbors)
+
+
+def _sketch(X: Samples, mode: int, width: int, rng: np.random.Generator) -> Samples:
+    """Add the fibres into ``width`` rows with random signs, which keeps inner products on average."""
+    size = X.shape[mode + 1]
+    sketch, filled = np.zeros((width, size), np.float32), 0
+    scale = 0.0
+    for batch in batches(X):
+        fibres = np.moveaxis(X[batch], mode + 1, -1).reshape(-1, size)
+        # One common scale keeps the squares of very large or small data inside float32.
+        scale = scale or float(np.abs(fibres).max())
+        signs = rng.choice([-1.0, 1.0], len(fibres)).astype(np.float32)
+        done = 0
+        while done < len(fibres):
+            part = slice(done, min(done + width - filled, len(fibres)))
+            count = part.stop - done
+            sketch[filled : filled + count] += fibres[part] * (signs[part, None] / (scale or 1.0))
+            done, filled = part.stop, (filled + count) % width
+    return sketch
+
+
+def _search_all_pairs(sketch: Samples, order: Indices, n_best: int) -> Pattern:
+    points = sketch.T[order]
+    points /= np.maximum(np.sqrt(np.einsum("ij,ij->i", points, points)), np.finfo(np.float32).tiny)[:, None]
+
+    def search(rows: slice) -> Indices:
+        scores = points[rows] @ points[: rows.stop].T
+        return top_earlier(np.abs(scores, out=scores), rows.start, n_best)
+
+    blocks = slices(len(order), max(_SCORES_PER_BLOCK // len(order), 128))
+    return from_positions(order, np.concatenate(list(thread_map(search, blocks))))
+
+
+def _rank_candidates(X: Samples, mode: int, candidates: Pattern) -> Pattern:
+    neighbors = candidates.neighbors
+    used = np.column_stack([np.ones(candidates.size, bool), neighbors != NO_NEIGHBOR])
+    wanted: sparse.csr_array = candidates.to_sparse(used).T
+    products = np.zeros(used.shape)
+    products[used] = pseudo_covariance(X, mode, pairs=wanted).data
+    deviations = np.sqrt(np.maximum(products[:, 0], np.finfo(float).tiny))
+    strength = np.where(used[:, 1:], np.abs(products[:, 1:]) / deviations[neighbors], -1.0)
+    return Pattern(
+        candidates.order, np.take_along_axis(neighbors, np.argsort(-strength, 1, kind="stable"), 1)
+    )

@@ -1,0 +1,119 @@
+"""What reading the input gives: scans, grouped into sites, with their atlas."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ksic_connect.data.atlas import Atlas
+from ksic_connect.data.space import Space, VoxelGrid
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """One run of one subject.
+
+    Attributes
+    ----------
+    subject : str
+        Shared by all runs of one person.
+    file : Path or None
+        None for a scan that was given as an array.
+    series : array of shape (n_volumes, n_regions)
+        Values as read, with columns in the order of ``Site.regions``. A column that is constant or all NaN
+        is a missing region. A row that is all NaN is a censored volume, kept in its place in time.
+    checksum : str
+        SHA-256 over the file and the side files that shaped ``series``.
+    t_r : float or None
+        Seconds between volumes, where known.
+    motion : float or None
+        Mean framewise displacement in mm, where known.
+    """
+
+    subject: str
+    file: Path | None
+    series: NDArray[np.floating]
+    checksum: str
+    t_r: float | None = None
+    motion: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """The usable scans of one site.
+
+    Attributes
+    ----------
+    name : str
+    scans : tuple of Scan
+    space : Space
+        What the columns of every series are.
+    """
+
+    name: str
+    scans: tuple[Scan, ...]
+    space: Space
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        """The region ids, one for each column of every series."""
+        return self.space.regions
+
+    @property
+    def atlas(self) -> Atlas | None:
+        """What is known of the regions, in their order."""
+        return self.space.atlas
+
+    @property
+    def grid(self) -> VoxelGrid | None:
+        """The voxels, where these are the columns."""
+        return getattr(self.space, "grid", None)
+
+    @property
+    def series(self) -> list[NDArray[np.floating]]:
+        """One array of shape (n_volumes, n_regions) per scan, values as read."""
+        return [scan.series for scan in self.scans]
+
+    @property
+    def subjects(self) -> list[str]:
+        """The subject of each scan."""
+        return [scan.subject for scan in self.scans]
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """A scan that is not analysed.
+
+    Attributes
+    ----------
+    site, subject : str
+    file : Path
+    reason : str
+        The cause and, for a fault, the remedy.
+    unreadable : bool
+        True for a fault; False where the user's own selection left the scan out.
+    """
+
+    site: str
+    subject: str
+    file: Path | None
+    reason: str
+    unreadable: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Everything found in the input.
+
+    Attributes
+    ----------
+    sites : dict of str to Site
+    left_out : list of LeftOut
+    notes : list of str
+        What the reader decided or doubts, for the user to see.
+    """
+
+    sites: dict[str, Site]
+    left_out: list[LeftOut] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)

@@ -1,0 +1,1 @@
+"""Atlases, their labels, and the extraction of series from images."""

@@ -1,0 +1,1 @@
+"""From the index to one site at a time: alignment, sidecars and cleaning."""

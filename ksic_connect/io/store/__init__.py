@@ -1,0 +1,1 @@
+"""What is written: the output folder and the schema of each stored file."""

@@ -1,0 +1,130 @@
+"""The output folder: what is ours in it, and how a site's files are replaced without loss."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ksic_connect.errors import InputError
+from ksic_connect.io.store.atomic import PARTIAL_PREFIX, write_text
+from ksic_connect.io.store.folder_names import safe_name
+from ksic_connect.io.store.model_file import FORMAT_VERSION
+
+MODEL = "model.npz"
+STATUS = "status.json"
+SITE_REPORTS = ("report.html", "report.pdf")
+_STUDY_REPORTS = ("index.html", "report.pdf")
+_STUDY_FILES = (*_STUDY_REPORTS, "scores.tsv", "scans.tsv", "figures")
+_SITE_FILES = (
+    *SITE_REPORTS,
+    "correlation.tsv",
+    "partial_correlation.tsv",
+    "pooled_correlation.tsv",
+    "networks.tsv",
+    "networks.nii.gz",
+    "seed_maps.nii.gz",
+    "connectomes.npz",
+    STATUS,
+)
+
+
+class Output:
+    """A folder of results.
+
+    Parameters
+    ----------
+    folder : Path
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._record = folder / "run.json"
+
+    def check(self) -> None:
+        """Refuse a folder in which a run would overwrite someone else's files."""
+        if self.folder.exists() and not self.folder.is_dir():
+            raise InputError(f"{self.folder} is a file. Give a folder with -o.")
+        # Looked for before the record, which a parallel job writes before any of these.
+        taken = [name for name in (*_STUDY_FILES, "sites") if (self.folder / name).exists()]
+        if self._record.exists():
+            self.record()
+        elif taken:
+            raise InputError(
+                f"{self.folder / taken[0]} was not written by ksic-connect, and a run would write there. "
+                "Give another folder with -o, or move it."
+            )
+
+    def claim(self) -> dict[str, Any]:
+        """Mark the folder as ours, and return its record."""
+        self.check()
+        if not self._record.exists():
+            self.write_record({})
+        return self.record()
+
+    def record(self) -> dict[str, Any]:
+        """The content of ``run.json``."""
+        if not self._record.exists():
+            raise InputError(f"{self.folder} has no run.json. Give the -o folder of a `ksic-connect run`.")
+        return read_json(self._record)
+
+    def write_record(self, record: dict[str, Any]) -> None:
+        """Replace ``run.json``."""
+        write_json(self._record, record)
+
+    def remove_study_reports(self) -> None:
+        """Remove the reports on all sites, which no longer match the results."""
+        for name in _STUDY_REPORTS:
+            (self.folder / name).unlink(missing_ok=True)
+
+    def site_folder(self, name: str) -> Path:
+        """Where a site's files go."""
+        return self.folder / "sites" / safe_name(name)
+
+    def site_folders(self) -> list[Path]:
+        """The folders that hold a site's result, or the reason why it has none."""
+        return sorted(
+            {file.parent for name in (MODEL, STATUS) for file in self.folder.glob(f"sites/*/{name}")}
+        )
+
+    @contextmanager
+    def replacing(self, name: str) -> Iterator[Path]:
+        """Yield an empty folder for a site's new files, and swap them in once all are written.
+
+        The model goes first and comes back last, so a site that has one is whole.
+        """
+        folder = self.site_folder(name)
+        folder.mkdir(parents=True, exist_ok=True)
+        for leftover in folder.glob(f"{PARTIAL_PREFIX}*"):
+            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+        with tempfile.TemporaryDirectory(prefix=PARTIAL_PREFIX, dir=folder) as staging:
+            yield Path(staging)
+            for old in (MODEL, *_SITE_FILES):
+                (folder / old).unlink(missing_ok=True)
+            for new in sorted(Path(staging).iterdir(), key=lambda file: file.name == MODEL):
+                new.replace(folder / new.name)
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Write a versioned JSON file."""
+    versioned = {"format": "ksic-connect", "format_version": FORMAT_VERSION, **content}
+    write_text(path, json.dumps(versioned, indent=1, default=str) + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Read what `write_json` wrote."""
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+    except ValueError:
+        content = None
+    if not isinstance(content, dict) or content.get("format") != "ksic-connect":
+        raise InputError(
+            f"{path} was not written by ksic-connect, or is damaged. Use another folder, or move it."
+        )
+    if content["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {content['format_version']}. Upgrade ksic-connect to read it."
+        )
+    return content
