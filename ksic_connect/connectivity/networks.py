@@ -12,8 +12,8 @@ from sklearn.metrics import adjusted_mutual_info_score, euclidean_distances
 
 from ksic_connect.core.array_types import Flags, Floats, Indices
 from ksic_connect.core.pseudo_covariance import DENSE_LIMIT
+from ksic_connect.data.atlas import NETWORKS
 from ksic_connect.data.results import Networks
-from ksic_connect.io.atlases.labels import NETWORKS
 
 _FEWEST_REGIONS_PER_CLUSTER = 5
 _RESAMPLES = 20

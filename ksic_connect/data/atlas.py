@@ -10,6 +10,17 @@ COORDINATE_COLUMNS = ["x", "y", "z"]
 NUMBER_COLUMNS = [*COORDINATE_COLUMNS, "size"]
 TEXT_COLUMNS = ["hemisphere", "network", "name"]
 
+# The seven networks of Yeo et al. (2011), in the order of their labels 1 to 7.
+NETWORKS = (
+    "Visual",
+    "Somatomotor",
+    "Dorsal attention",
+    "Ventral attention",
+    "Limbic",
+    "Frontoparietal",
+    "Default",
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Atlas:

@@ -3,6 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+# Convention: what ABIDE writes for a value that is not known.
+MISSING_CODE = -9999
+
 
 def censored_volumes(series: NDArray[np.floating]) -> NDArray[np.bool_]:
     """Mark the rows that are all NaN.
@@ -31,4 +34,6 @@ def missing_regions(series: NDArray[np.floating]) -> NDArray[np.bool_]:
     """
     if not len(series):
         return np.ones(series.shape[1], dtype=bool)
-    return ~(np.fmax.reduce(series, axis=0) > np.fmin.reduce(series, axis=0))
+    # fmax and fmin pass over NaN, and give NaN without a warning for a column that has nothing else.
+    varies = np.fmax.reduce(series, axis=0) > np.fmin.reduce(series, axis=0)
+    return ~varies

@@ -59,3 +59,8 @@ class ReadOptions:
     t_r: float | None = None
     cache: Path | None = None
     match: tuple[str, ...] = ()
+
+    @property
+    def filters(self) -> bool:
+        """Whether a low-pass or a high-pass filter is asked for."""
+        return self.low_pass is not None or self.high_pass is not None

@@ -1,13 +1,16 @@
 """What reading the input gives: scans, grouped into sites, with their atlas."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ksic_connect.data.atlas import Atlas
 from ksic_connect.data.space import Space, VoxelGrid
+from ksic_connect.data.text_columns import typed_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,8 @@ class Scan:
         Seconds between volumes, where known.
     motion : float or None
         Mean framewise displacement in mm, where known.
+    phenotypes : mapping of str to str
+        The scan's row of the manifest and of the phenotypic table, as text. A missing value is ``""``.
     """
 
     subject: str
@@ -37,6 +42,7 @@ class Scan:
     checksum: str
     t_r: float | None = None
     motion: float | None = None
+    phenotypes: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +86,15 @@ class Site:
         """The subject of each scan."""
         return [scan.subject for scan in self.scans]
 
+    @property
+    def phenotypes(self) -> pd.DataFrame:
+        """What the manifest and the phenotypic table say, as a DataFrame of shape (n_scans, n_columns).
+
+        Row ``k`` belongs to scan ``k``. A column of numbers is numeric and a missing value is NaN, by the
+        rules of ``where``. A column of ids with leading zeros stays text.
+        """
+        return typed_table([scan.phenotypes for scan in self.scans])
+
 
 @dataclass(frozen=True)
 class LeftOut:
@@ -100,6 +115,24 @@ class LeftOut:
     file: Path | None
     reason: str
     unreadable: bool
+
+
+@dataclass(frozen=True, eq=False)
+class SiteReading:
+    """What reading one site gave.
+
+    Attributes
+    ----------
+    name : str
+    site : Site or None
+        None if no scan is usable.
+    left_out : list of LeftOut
+        The site's other scans, unreadable or deselected, sorted by file.
+    """
+
+    name: str
+    site: Site | None
+    left_out: list[LeftOut]
 
 
 @dataclass(frozen=True, eq=False)

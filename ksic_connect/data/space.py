@@ -16,7 +16,7 @@ from ksic_connect.errors import InputError
 class Space:
     """The columns of a site's series. This base class is for regions that no image backs.
 
-    The subclasses in `ksic_connect.io.atlases` also extract series from images and write maps.
+    The subclasses in `ksic_connect.io.atlases.spaces` also extract series from images and write maps.
 
     Attributes
     ----------

@@ -14,6 +14,7 @@ from ksic_connect.errors import InputError
 from ksic_connect.io.store.atomic import atomic_path
 
 ABIDE_URL = "https://s3.amazonaws.com/fcp-indi/data/Projects/ABIDE_Initiative"
+# Judgement: long enough for a slow server, and short enough that an offline user is not kept waiting.
 _TIMEOUT_SECONDS = 15
 
 
@@ -57,9 +58,8 @@ def fetch_abide(
     """
     from nilearn.datasets import fetch_abide_pcp, get_data_dirs
 
-    for what, value, choices in (("atlas", atlas, BUILT_IN_ATLASES), ("pipeline", pipeline, PIPELINES)):
-        if value not in choices:
-            raise InputError(f"ABIDE has no {what} {value!r}. Choose from {', '.join(choices)}.")
+    _require_choice("atlas", atlas, BUILT_IN_ATLASES)
+    _require_choice("pipeline", pipeline, PIPELINES)
     if n_subjects is not None and n_subjects < 1:
         raise InputError(f"The number of subjects is {n_subjects}. Give 1 or more.")
 
@@ -90,9 +90,17 @@ def fetch_abide(
     rows = zip(table["FILE_ID"], table["SUB_ID"], strict=True)
     for file_id, subject in tqdm(rows, "Fetching", len(table), unit="scan", disable=not progress):
         fetch(f"{file_id}_rois_{atlas}.1D", [f"rois_{atlas}"], SUB_ID=int(subject))
-    root = next(path for folder in get_data_dirs(data_dir) if (path := Path(folder, "ABIDE_pcp")).is_dir())
+    candidates = [Path(folder, "ABIDE_pcp") for folder in get_data_dirs(data_dir)]
+    root = next(path for path in candidates if path.is_dir())
     _fetch_atlas(atlas, root, url)
-    return root / pipeline / f"{'' if band_pass else 'no'}filt_{'' if global_signal else 'no'}global"
+    filtering = "filt" if band_pass else "nofilt"
+    regression = "global" if global_signal else "noglobal"
+    return root / pipeline / f"{filtering}_{regression}"
+
+
+def _require_choice(what: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f"ABIDE has no {what} {value!r}. Choose from {', '.join(choices)}.")
 
 
 def _cause(error: BaseException) -> str:
@@ -103,7 +111,9 @@ def _cause(error: BaseException) -> str:
 
 
 def _chosen(table: pd.DataFrame, sites: Sequence[str], n_subjects: int | None) -> pd.DataFrame:
-    names = pd.concat([table["SITE_ID"], table["FILE_ID"].str.rpartition("_")[0]], axis=1).map(str.casefold)
+    """Give the rows of ABIDE's table to fetch. A site is named by its id or by its files' prefix."""
+    prefixes = table["FILE_ID"].str.rpartition("_")[0]
+    names = pd.concat([table["SITE_ID"], prefixes], axis=1).map(str.casefold)
     if unknown := [site for site in sites if site.casefold() not in names.to_numpy()]:
         known = ", ".join(sorted(set(table["SITE_ID"])))
         raise InputError(f"ABIDE has no site {unknown[0]!r}. Choose from {known}.")

@@ -6,13 +6,22 @@ from pathlib import Path
 
 from ksic_connect.errors import InputError
 
+# Judgement: anything shorter is a fragment, and not a time series.
 MIN_VOLUMES = 5
+
+# Judgements: each is far above real use, so that a damaged header is refused before memory is taken for it.
 MAX_VOLUMES = 100_000
 MAX_REGIONS = 20_000
 MAX_VOXELS = 1_000_000
 MAX_GRID_VOXELS = 512**3
 MAX_TABLE_BYTES = 2**30
 MAX_IMAGE_BYTES = 2**36
+
+# Derived: as many float64 values as fit in MAX_TABLE_BYTES.
+MAX_TABLE_VALUES = MAX_TABLE_BYTES // 8
+
+# Judgement: a longer repetition time, in seconds, was most likely given in milliseconds.
+MAX_T_R = 30.0
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 

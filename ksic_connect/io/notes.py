@@ -3,29 +3,45 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+# Judgements: enough examples to recognise a list by, in a message of a line or two.
+SHOWN_ITEMS = 5
+SHOWN_FEW = 3
 
-def some(items: Iterable[object], shown: int = 5) -> str:
+
+def some(items: Iterable[object], shown: int = SHOWN_ITEMS) -> str:
     """List the first few items, and count the rest."""
     texts = [str(item) for item in items]
-    rest = f" and {len(texts) - shown} more" if len(texts) > shown else ""
-    return ", ".join(texts[:shown]) + rest
+    listing = ", ".join(texts[:shown])
+    if len(texts) > shown:
+        return f"{listing} and {len(texts) - shown} more"
+    return listing
 
 
 class Notes:
     """Messages for the user. One that holds for many files is given once."""
 
     def __init__(self) -> None:
+        # The inner dict is a set that keeps its order.
         self._files: dict[str, dict[Path, None]] = {}
 
     def add(self, message: str, *files: Path) -> None:
         """Record a message, and the files it is about."""
         self._files.setdefault(message, {}).update(dict.fromkeys(files))
 
+    def extend(self, other: "Notes") -> None:
+        """Record every message of ``other``."""
+        for message, files in other._files.items():
+            self.add(message, *files)
+
     def lines(self) -> list[str]:
         """Give one line per message."""
-        return [f"{_names(list(files))}: {text}" if files else text for text, files in self._files.items()]
+        return [_line(message, list(files)) for message, files in self._files.items()]
 
 
-def _names(files: list[Path]) -> str:
-    distinct = len({file.name for file in files}) == len(files)
-    return some((file.name if distinct else Path(file.parent.name, file.name) for file in files), 3)
+def _line(message: str, files: list[Path]) -> str:
+    if not files:
+        return message
+    names = [file.name for file in files]
+    if len(set(names)) < len(files):
+        names = [str(Path(file.parent.name, file.name)) for file in files]
+    return f"{some(names, SHOWN_FEW)}: {message}"

@@ -9,8 +9,8 @@ from functools import partial
 import pandas as pd
 from matplotlib.axes import Axes
 
+from ksic_connect.data.atlas import NETWORKS
 from ksic_connect.data.results import Networks
-from ksic_connect.io.atlases.labels import NETWORKS
 from ksic_connect.report.document import (
     FULL_WIDTH,
     Block,

@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import nibabel as nib
 import numpy as np
 import pytest
 
 from ksic_connect.data.read_options import ReadOptions
-from ksic_connect.io.read.load_sites import read_study
+from ksic_connect.io.find.index import index_study
+from ksic_connect.io.read.study_reader import StudyReader
 
 
 @pytest.fixture
@@ -39,8 +42,18 @@ def write(tmp_path, simulate):
 
 @pytest.fixture
 def read(tmp_path):
-    def read(*inputs, **options):
-        return read_study([tmp_path / path for path in inputs or [""]], ReadOptions(**options))
+    """Read every site: the usable `sites` by name, the scans `left_out`, and the `notes`."""
+
+    def read(*inputs, **given):
+        options = ReadOptions(**given)
+        index = index_study([tmp_path / path for path in inputs or [""]], options)
+        reader = StudyReader(index, options)
+        readings = [reader.read_site(name) for name in index.site_names]
+        return SimpleNamespace(
+            sites={reading.name: reading.site for reading in readings if reading.site},
+            left_out=[scan for reading in readings for scan in reading.left_out],
+            notes=reader.notes(),
+        )
 
     return read
 

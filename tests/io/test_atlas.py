@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from ksic_connect.errors import InputError
-from ksic_connect.io.atlases.load_atlas import load_atlas, recognise_atlas
+from ksic_connect.io.atlases.built_in import recognise_atlas
+from ksic_connect.io.atlases.load_atlas import load_atlas
 
 SIZES = {"cc400": 392, "cc200": 200, "aal": 116, "ho": 111, "ez": 116, "tt": 97, "dosenbach160": 161}
 

@@ -139,7 +139,8 @@ def test_the_cache_follows_the_content(voxels, atlas, noise, tmp_path, save_imag
     save_image("a.nii", noise())
     first = series()
     with monkeypatch.context() as patch:
-        patch.delattr("ksic_connect.io.atlases.extract.read_volume")
+        patch.delattr("ksic_connect.io.atlases.spaces.read_volume")
+        patch.delattr("ksic_connect.io.atlases.voxel_grids.read_volume")
         np.testing.assert_array_equal(series(), first)
     for entry in (tmp_path / "cache").iterdir():
         entry.write_bytes(entry.read_bytes()[:100])

@@ -277,6 +277,6 @@ def test_a_damaged_scan_is_left_out_with_its_cause(damage, simulate, write, read
 
 
 def test_text_beyond_the_limit_is_refused_while_unpacking(write, read, monkeypatch):
-    monkeypatch.setattr("ksic_connect.io.formats.text.MAX_TABLE_BYTES", 2**18)
+    monkeypatch.setattr("ksic_connect.io.formats.text_encoding.MAX_TABLE_BYTES", 2**18)
     write("a.1D.gz", gzip.compress(b"1.5 2.5\n" * 2**17))
     assert "limit" in read().left_out[0].reason

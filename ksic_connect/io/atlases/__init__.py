@@ -1,1 +1,1 @@
-"""Atlases, their labels, and the extraction of series from images."""
+"""Atlases and their labels, and the spaces that extract series from images and write maps."""

@@ -1,1 +1,1 @@
-"""From files to an index of sites, subjects and phenotypes. Reads no series."""
+"""From files to an index of sites, subjects and phenotypes. Reads no series. Start at ``index``."""

@@ -1,1 +1,1 @@
-"""One reader for each file format."""
+"""One reader for each file format. ``series_readers`` picks the reader of a scan by its name's ending."""

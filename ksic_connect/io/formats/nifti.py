@@ -1,4 +1,4 @@
-"""Open NIfTI images with their claims checked, and write maps."""
+"""Read NIfTI images, with what their headers claim checked first, and write them."""
 
 import math
 from collections.abc import Iterator
@@ -8,13 +8,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from ksic_connect.data.space import Space, VoxelGrid
 from ksic_connect.errors import InputError
 from ksic_connect.io import limits
-from ksic_connect.io.formats.text import open_unpacked, reading
+from ksic_connect.io.formats.file_access import open_unpacked, reading
 from ksic_connect.io.store.atomic import atomic_path
+
+# Convention: the size of NIfTI-2's header, which is longer than NIfTI-1's.
+_HEADER_BYTES = 540
+# Judgement: more than any file has after its last value.
+_TRAILING_BYTES = 2**20
+# Judgement: labels that are stored as scaled integers come back a little off, and interpolated ones far off.
+_LABEL_TOLERANCE = 0.05
+_SECONDS_PER_UNIT = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +35,19 @@ class Volume:
         """Give the coordinates in mm, of shape (n, 3), of the voxels in ``mask``, in C order."""
         return np.argwhere(mask) @ self.affine[:3, :3].T + self.affine[:3, 3]
 
+    @property
+    def voxel_size(self) -> float:
+        """The volume of one voxel, in mm³."""
+        return abs(np.linalg.det(self.affine))
+
     def on_grid(self, shape: tuple[int, ...], affine: NDArray[np.float64]) -> NDArray[np.int32]:
         """Give these labels on another grid: the nearest voxel's, and 0 outside."""
         from nibabel import Nifti1Image
         from nibabel.processing import resample_from_to
 
         image = Nifti1Image(self.data.astype(np.int32), self.affine)
-        return np.asarray(resample_from_to(image, (shape[:3], affine), order=0, mode="grid-constant").dataobj)
+        resampled = resample_from_to(image, (shape[:3], affine), order=0, mode="grid-constant")
+        return np.asarray(resampled.dataobj)
 
 
 @contextmanager
@@ -43,7 +56,7 @@ def open_image(path: Path) -> Iterator[Any]:
     import nibabel
 
     with reading(path), open_unpacked(path) as file:
-        start = file.read(540)
+        start = file.read(_HEADER_BYTES)
         file.seek(0)
         kinds: Any = (nibabel.Cifti2Image, nibabel.Nifti1Image, nibabel.Nifti2Image)
         try:
@@ -64,7 +77,9 @@ def open_image(path: Path) -> Iterator[Any]:
 
 def image_shape(image: Any) -> tuple[int, ...]:
     """Give an image's shape without the axes of length one that follow the third."""
-    return (*map(int, image.shape[:3]), *(int(n) for n in image.shape[3:] if n != 1))
+    spatial = [int(n) for n in image.shape[:3]]
+    others = [int(n) for n in image.shape[3:] if n != 1]
+    return (*spatial, *others)
 
 
 def check_grid(image: Any, path: Path, n_axes: int) -> None:
@@ -79,19 +94,20 @@ def check_grid(image: Any, path: Path, n_axes: int) -> None:
     limits.require_at_most(math.prod(shape[3:]), limits.MAX_VOLUMES, "volumes", path)
     if image.get_data_dtype().kind not in "iuf":
         raise InputError(f"{path}: holds {image.get_data_dtype()} values. Save it with real numbers.")
-    placed = image.header["sform_code"] or image.header["qform_code"]
-    if not (placed and np.isfinite(image.affine).all() and np.linalg.det(image.affine)):
+    is_placed = image.header["sform_code"] or image.header["qform_code"]
+    if not (is_placed and np.isfinite(image.affine).all() and np.linalg.det(image.affine)):
         raise InputError(f"{path}: its header does not tell left from right. Set its sform or qform.")
 
 
-def image_values(image: Any, path: Path) -> NDArray[Any]:
-    """Read the values of an image from ``open_image``."""
-    scaled = (image.dataobj.slope, image.dataobj.inter) != (1, 0)
-    item_size = image.get_data_dtype().itemsize + 8 * scaled
+def _read_values(image: Any, path: Path) -> NDArray[Any]:
+    item_size = image.get_data_dtype().itemsize
+    if image.dataobj.slope != 1 or image.dataobj.inter != 0:
+        item_size += np.dtype(np.float64).itemsize  # The scaled values are a second array.
+    # Twice the image leaves room for one working copy.
     limits.require_memory(2 * math.prod(image_shape(image)) * item_size, f"{path}: the image")
     values = np.asarray(image.dataobj)
     # gzip compares its checksum only at the end of the stream, which nibabel does not reach.
-    image.dataobj.file_like.read(2**20)
+    image.dataobj.file_like.read(_TRAILING_BYTES)
     return values.reshape(image_shape(image), order="A")
 
 
@@ -99,14 +115,16 @@ def read_volume(path: Path, n_axes: int) -> Volume:
     """Read a 3D or 4D image."""
     with open_image(path) as image:
         check_grid(image, path, n_axes)
-        return Volume(image_values(image, path), image.affine)
+        return Volume(_read_values(image, path), image.affine)
 
 
 def read_mask(path: Path) -> Volume:
     """Read a mask: true where the image is not zero."""
     volume = read_volume(path, 3)
     values = np.nan_to_num(volume.data)
-    if not values.any() or len(np.unique(values[values != np.round(values)])) > 1:
+    # A mask that is stored as scaled integers has one value that is a little off 1.
+    fractions = np.unique(values[values != np.round(values)])
+    if not values.any() or len(fractions) > 1:
         raise InputError(f"{path}: is empty or holds graded values. Give a mask of zeros and ones.")
     return Volume(values != 0, volume.affine)
 
@@ -116,8 +134,8 @@ def read_labels_image(path: Path) -> Volume:
     volume = read_volume(path, 3)
     values = np.nan_to_num(volume.data.astype(float))
     labels = np.round(values)
-    # Labels stored as scaled integers come back a little off.
-    if np.abs(values - labels).max() > 0.05 or labels.min() < 0 or not 0 < labels.max() < 2**31:
+    is_graded = np.abs(values - labels).max() > _LABEL_TOLERANCE
+    if is_graded or labels.min() < 0 or not 0 < labels.max() <= np.iinfo(np.int32).max:
         raise InputError(
             f"{path}: is not a label image. Give one with a positive whole number per region, "
             "resampled by nearest neighbour only."
@@ -126,38 +144,23 @@ def read_labels_image(path: Path) -> Volume:
     return Volume(labels.astype(np.int32), volume.affine)
 
 
-def write_map(path: Path, values: ArrayLike, site: Space, grid: VoxelGrid | None) -> None:
-    """Paint values into the site's atlas image or voxel grid, and write the image atomically.
+def header_t_r(path: Path) -> float | None:
+    """Give the repetition time in a 4D image's header, in seconds."""
+    with open_image(path) as image:
+        # Through text, the float32 that stands for 0.72 becomes 0.72.
+        step = float(str(image.header["pixdim"][4]))
+        _, unit = image.header.get_xyzt_units()
+    if unit in _SECONDS_PER_UNIT:
+        return step * _SECONDS_PER_UNIT[unit]
+    # A step of 1 without a unit is what programs write when they do not know.
+    return None if step == 1 else step
 
-    Parameters
-    ----------
-    path : Path
-        Ends in ``.nii`` or ``.nii.gz``.
-    values : array of shape (n_regions,) or (n_regions, k)
-        In the order of ``site.regions``. A stack gives a 4D image. Integers stay integers.
-    site : Site
-        Has ``grid`` or ``atlas.image``. Voxels outside its regions are 0.
-    """
+
+def write_volume(path: Path, volume: Volume) -> None:
+    """Write a ``.nii`` or ``.nii.gz`` file atomically."""
     from nibabel import Nifti1Image
 
-    values = np.asarray(values)
-    if values.ndim not in (1, 2) or len(values) != len(site.regions):
-        raise ValueError(f"Expected a value for each of {len(site.regions)} regions, got {values.shape}.")
-    if grid is not None:
-        inside, affine, rows = grid.mask, grid.affine, np.arange(len(values))
-    elif site.atlas is not None and site.atlas.image is not None:
-        atlas = read_labels_image(site.atlas.image)
-        labels = np.array([int(region) if region.isdecimal() else -1 for region in site.regions])
-        inside, affine = np.isin(atlas.data, labels[labels > 0]), atlas.affine
-        order = np.argsort(labels)
-        rows = order[np.searchsorted(labels, atlas.data[inside], sorter=order)]
-    else:
-        raise InputError("The space has no atlas image to paint. Give one with --atlas IMAGE.")
-    painted = np.zeros(
-        inside.shape + values.shape[1:], np.int32 if values.dtype.kind in "biu" else np.float32
-    )
-    painted[inside] = values[rows]
-    image = Nifti1Image(painted, affine)
+    image = Nifti1Image(volume.data, volume.affine)
     image.header.set_xyzt_units("mm")
     with atomic_path(path) as partial:
         image.to_filename(partial)

@@ -1,1 +1,1 @@
-"""From the index to one site at a time: alignment, sidecars and cleaning."""
+"""From the index to one site at a time: alignment, side files and cleaning. Start at ``study_reader``."""

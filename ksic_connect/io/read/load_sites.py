@@ -1,21 +1,16 @@
-"""From files and folders to sites."""
+"""From files and folders to sites, all in memory at once."""
 
 import os
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from ksic_connect.data.read_options import ReadOptions
-from ksic_connect.data.scans import Site, Study
+from ksic_connect.data.scans import LeftOut, Site, Study
 from ksic_connect.errors import InputError
-from ksic_connect.io.find.discover import choose_alike, discover
-from ksic_connect.io.find.path_names import Source
-from ksic_connect.io.find.phenotypes import add_phenotypes, unify_spellings
-from ksic_connect.io.notes import Notes
-from ksic_connect.io.read.one_scan import MAX_T_R
-from ksic_connect.io.read.one_site import SiteReader
+from ksic_connect.io.find.index import index_study
+from ksic_connect.io.notes import SHOWN_ITEMS
+from ksic_connect.io.read.study_reader import StudyReader
 
 PathLike = str | os.PathLike[str]
 
@@ -77,7 +72,8 @@ def load_sites(
     Returns
     -------
     dict of str to Site
-        ``site.series`` is a list of arrays of shape (n_volumes, n_regions).
+        ``site.series`` is a list of arrays of shape (n_volumes, n_regions), and ``site.phenotypes`` is a
+        DataFrame with a row for each.
 
     Raises
     ------
@@ -86,72 +82,58 @@ def load_sites(
     """
     paths = [path_or_paths] if isinstance(path_or_paths, str | os.PathLike) else path_or_paths
     options = ReadOptions(
-        sites=(sites,) if isinstance(sites, str) else tuple(sites),
-        phenotypes=Path(phenotypes) if phenotypes else None,
+        sites=_texts(sites),
+        phenotypes=_path(phenotypes),
         where=where,
         atlas=os.fspath(atlas) if atlas else None,
-        atlas_labels=Path(atlas_labels) if atlas_labels else None,
+        atlas_labels=_path(atlas_labels),
         voxels=voxels,
-        mask=Path(mask) if mask else None,
+        mask=_path(mask),
         transpose=transpose,
         confounds=confounds,
         detrend=detrend,
         low_pass=low_pass,
         high_pass=high_pass,
         t_r=t_r,
-        cache=Path(cache) if cache else None,
-        match=(match,) if isinstance(match, str) else tuple(match),
+        cache=_path(cache),
+        match=_texts(match),
     )
-    study = read_study([Path(path) for path in paths], options)
-    for note in study.notes:
+    index = index_study([Path(path) for path in paths], options)
+    reader = StudyReader(index, options)
+    reader.require_memory_for_all()
+    readings = [reader.read_site(name) for name in index.site_names]
+
+    for note in reader.notes():
         warnings.warn(note, stacklevel=2)
-    if not study.sites:
-        first = sorted(study.left_out, key=lambda scan: not scan.unreadable)[:5]
-        listing = "".join(f"\n{scan.file}: {scan.reason}" for scan in first)
-        raise InputError(f"None of the {len(study.left_out)} scans is usable.{listing}")
-    for scan in study.left_out:
+    usable = {reading.name: reading.site for reading in readings if reading.site}
+    left_out = [scan for reading in readings for scan in reading.left_out]
+    if not usable:
+        raise _nothing_usable_error(left_out)
+    for scan in left_out:
         if scan.unreadable:
             warnings.warn(f"Left out {scan.file}: {scan.reason}", stacklevel=2)
-    return study.sites
+    return usable
+
+
+def _texts(one_or_many: str | Iterable[str]) -> tuple[str, ...]:
+    return (one_or_many,) if isinstance(one_or_many, str) else tuple(one_or_many)
+
+
+def _path(path: PathLike | None) -> Path | None:
+    return Path(path) if path else None
+
+
+def _nothing_usable_error(left_out: list[LeftOut]) -> InputError:
+    faults_first = sorted(left_out, key=lambda scan: not scan.unreadable)
+    listing = "".join(f"\n{scan.file}: {scan.reason}" for scan in faults_first[:SHOWN_ITEMS])
+    return InputError(f"None of the {len(left_out)} scans is usable.{listing}")
 
 
 def read_study(inputs: Sequence[Path], options: ReadOptions, progress: bool = False) -> Study:
-    """Read everything in the input. A bad scan is left out with its reason.
-
-    Raises
-    ------
-    InputError
-        For a fault of the whole input. That no scan is usable is not one.
-    """
-    _check_options(options)
-    notes = Notes()
-    found = discover(inputs, options, notes)
-    tables = [options.phenotypes] if options.phenotypes else found.phenotypes
-    add_phenotypes(found.sources, tables, options.phenotypes is not None, notes)
-    unify_spellings(found.sources, notes)
-    sources = choose_alike(_at_sites(found.sources, options.sites), options, notes)
-    reader = SiteReader(options, found.atlas_images, progress, notes)
-    sites = reader.read(reader.selected(sources))
-    return Study(sites, sorted(reader.left_out, key=lambda scan: (scan.site, scan.file)), notes.lines())
-
-
-def _check_options(options: ReadOptions) -> None:
-    for flag, value in (("--low-pass", options.low_pass), ("--high-pass", options.high_pass)):
-        if value is not None and not 0 < value < np.inf:
-            raise InputError(f"{flag} is {value:g}. Give a frequency in Hz above zero.")
-    if options.low_pass and options.high_pass and options.high_pass >= options.low_pass:
-        raise InputError("--high-pass must be below --low-pass, as in --high-pass 0.01 --low-pass 0.1.")
-    if options.t_r is not None and not 0 < options.t_r <= MAX_T_R:
-        raise InputError(f"--t-r is {options.t_r:g}. Give it in seconds, above 0 and up to {MAX_T_R:g}.")
-    if options.voxels and (options.atlas or options.atlas_labels):
-        raise InputError("--voxels does not use an atlas. Drop one of them, or choose voxels with --mask.")
-
-
-def _at_sites(sources: list[Source], names: Sequence[str]) -> list[Source]:
-    def is_at(source: Source, name: str) -> bool:
-        return name.casefold() in (source.site.casefold(), source.prefix.casefold() or None)
-
-    if unknown := [name for name in names if not any(is_at(source, name) for source in sources)]:
-        known = ", ".join(sorted({source.site for source in sources}))
-        raise InputError(f"There is no site {unknown[0]!r} in the input. Choose from {known}.")
-    return [source for source in sources if not names or any(is_at(source, name) for name in names)]
+    """Read everything in the input. A bad scan is left out with its reason."""
+    index = index_study(inputs, options)
+    reader = StudyReader(index, options)
+    reader.require_memory_for_all(progress)
+    readings = [reader.read_site(name, progress) for name in index.site_names]
+    sites = {reading.name: reading.site for reading in readings if reading.site}
+    return Study(sites, [scan for reading in readings for scan in reading.left_out], reader.notes())

@@ -1,6 +1,7 @@
-"""Read one scan: its matrix first, then what its side files and the options make of it."""
+"""Make a `Scan` of a series: refuse a duplicate, censor, check, clean, and add what the side files say."""
 
 import hashlib
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -9,96 +10,130 @@ from numpy.typing import NDArray
 from ksic_connect.data.read_options import ReadOptions
 from ksic_connect.data.scans import Scan
 from ksic_connect.errors import InputError
-from ksic_connect.io.find import path_names as layout
-from ksic_connect.io.find.path_names import Source
-from ksic_connect.io.formats import binary_series as arrays
-from ksic_connect.io.formats.text import checksum
-from ksic_connect.io.formats.text_series import Matrix, read_text_matrix, split_counters
+from ksic_connect.io.find.entry import Entry
+from ksic_connect.io.find.path_names import run_key
+from ksic_connect.io.formats.file_access import checksum
 from ksic_connect.io.notes import Notes
-from ksic_connect.io.read.align import Ids, check_values, mark_missing
-from ksic_connect.io.read.clean import clean, read_confounds
-from ksic_connect.io.read.sidecars import SideFiles, censor, mean_motion, read_sidecars
-
-MAX_T_R = 30.0
-_BINARY_READERS = {"npy": arrays.read_npy, "npz": arrays.read_npz, "mat": arrays.read_mat}
-
-
-def read_matrix(path: Path, notes: Notes) -> Matrix:
-    """Read a table of series in any format."""
-    ending = layout.ending(path)
-    if ending == "ptseries":
-        return arrays.read_ptseries(path)
-    if ending in _BINARY_READERS:
-        return split_counters(_BINARY_READERS[ending](path), path, notes)
-    return read_text_matrix(path, notes)
+from ksic_connect.io.read.censoring import censor_outliers, mark_missing
+from ksic_connect.io.read.clean import clean
+from ksic_connect.io.read.confounds import read_confounds
+from ksic_connect.io.read.extraction import RawScan
+from ksic_connect.io.read.repetition_time import choose_t_r, sidecar_t_rs
+from ksic_connect.io.read.side_contents import mean_motion, read_sidecars
+from ksic_connect.io.read.side_files import SideFiles
+from ksic_connect.io.read.usable_series import require_usable
 
 
-def finish_scan(
-    source: Source,
-    series: NDArray[np.floating],
-    regions: Ids,
-    header_t_r: float | None,
-    checksums: list[str],
-    side: SideFiles,
-    options: ReadOptions,
-    notes: Notes,
-) -> Scan:
-    """Censor, check and clean a series of shape (n_volumes, n_regions)."""
-    path = source.path
-    sidecars = side.sidecars(path)
-    stated = read_sidecars(sidecars, notes)
-    t_r = _t_r(options.t_r, source.t_r, stated, header_t_r, path, notes)
-    used = list(sidecars) if options.low_pass or options.high_pass else []
-    if outliers := side.table(path, "outliers"):
-        series = censor(series, outliers, notes)
-        used.append(outliers)
-    elif stated.get("NumberOfVolumesDiscardedByMotionScrubbing"):
-        notes.add("volumes were scrubbed, and no outliers table says which, so the gaps are unknown.", path)
-    series = mark_missing(series, path, notes)
-    check_values(series, regions, path)
-    confounds, table = None, side.table(path, "confounds")
-    if options.confounds:
-        if table is None:
-            expected = f"{'_'.join(layout.run_key(path))}_desc-confounds_timeseries.tsv"
+class ScanMaker:
+    """Makes the scans of one reading of a site.
+
+    Parameters
+    ----------
+    options : ReadOptions
+    side_files : SideFiles
+    earlier : mapping of bytes to Path
+        The ``originals`` of the sites that come before this one.
+    notes : Notes
+
+    Attributes
+    ----------
+    originals : dict of bytes to Path
+        The file of each scan that was made, under a digest of its values.
+    """
+
+    def __init__(
+        self, options: ReadOptions, side_files: SideFiles, earlier: Mapping[bytes, Path], notes: Notes
+    ) -> None:
+        self.originals: dict[bytes, Path] = {}
+        self._options = options
+        self._side_files = side_files
+        self._earlier = earlier
+        self._notes = notes
+
+    def make(self, entry: Entry, raw: RawScan, regions: tuple[str, ...]) -> Scan:
+        """Give the scan of a series of shape (n_volumes, n_regions), or raise InputError."""
+        digest = _digest_of_values(raw.matrix.values)
+        if original := self._earlier.get(digest) or self.originals.get(digest):
+            raise InputError(f"{entry.file}: is a duplicate of {original}. Remove one of them.")
+        scan = self._finish(entry, raw, regions)
+        self.originals[digest] = entry.file
+        return scan
+
+    def _finish(self, entry: Entry, raw: RawScan, regions: tuple[str, ...]) -> Scan:
+        path = entry.file
+        options = self._options
+        sidecars = self._side_files.sidecars(path)
+        stated = read_sidecars(sidecars, self._notes)
+        t_r = choose_t_r([options.t_r, entry.t_r, *sidecar_t_rs(stated), raw.matrix.t_r], path, self._notes)
+        # The side files that shape the series. A sidecar does so only through a filter's repetition time.
+        shaping = list(sidecars) if options.filters else []
+
+        series = raw.matrix.values
+        if outliers := self._side_files.table(path, "outliers"):
+            series = censor_outliers(series, outliers, self._notes)
+            shaping.append(outliers)
+        elif stated.get("NumberOfVolumesDiscardedByMotionScrubbing"):
+            self._notes.add(
+                "volumes were scrubbed, and no outliers table says which, so the gaps are unknown.", path
+            )
+        series = mark_missing(series, path, self._notes)
+        require_usable(series, regions, path)
+
+        regressors = None
+        confounds_table = self._confounds_table(path)
+        if options.confounds and confounds_table:
+            regressors, censored = read_confounds(
+                confounds_table, options.confounds, len(series), self._notes
+            )
+            series = np.where(censored[:, None], np.nan, series)
+            require_usable(series, regions, path)
+            shaping.append(confounds_table)
+        if options.confounds or options.detrend or options.filters:
+            series = clean(series, regressors, t_r, options, path)
+
+        return Scan(
+            subject=entry.subject,
+            file=path,
+            series=np.ascontiguousarray(series),
+            motion=self._motion(entry, stated, confounds_table),
+            checksum=_joint_checksum([*raw.checksums, *map(checksum, shaping)]),
+            t_r=t_r,
+            phenotypes=dict(entry.phenotypes),
+        )
+
+    def _confounds_table(self, path: Path) -> Path | None:
+        """Give the run's table of confounds, which it must have if ``--confounds`` is given."""
+        table = self._side_files.table(path, "confounds")
+        if self._options.confounds and table is None:
+            expected = f"{'_'.join(run_key(path))}_desc-confounds_timeseries.tsv"
             raise InputError(
                 f"{path}: has no confounds table. Put {expected} beside it, or drop --confounds."
             )
-        confounds, censored = read_confounds(table, options.confounds, len(series), notes)
-        series = np.where(censored[:, None], np.nan, series)
-        check_values(series, regions, path)
-        used.append(table)
-    elif table and "desc-preproc" in path.name:
-        notes.add("no confounds are removed. To use the table beside the scan: --confounds simple", path)
-    if options.confounds or options.detrend or options.low_pass or options.high_pass:
-        series = clean(series, confounds, t_r, options, path)
-    motion = source.motion if source.motion is not None else stated.get("MeanFramewiseDisplacement")
-    if motion is None and (table := side.table(path, "motion") or table):
-        motion = mean_motion(table, notes)
-    checksums = checksums + [checksum(file) for file in used]
-    digest = checksums[0] if len(checksums) == 1 else hashlib.sha256("".join(checksums).encode()).hexdigest()
-    return Scan(source.subject, path, np.ascontiguousarray(series), digest, t_r, motion)
+        if not self._options.confounds and table and "desc-preproc" in path.name:
+            self._notes.add(
+                "no confounds are removed. To use the table beside the scan: --confounds simple", path
+            )
+        return table
+
+    def _motion(self, entry: Entry, stated: dict[str, float], confounds_table: Path | None) -> float | None:
+        """Give the mean framewise displacement from the index, a sidecar or a table beside the scan."""
+        if entry.motion is not None:
+            return entry.motion
+        if "MeanFramewiseDisplacement" in stated:
+            return stated["MeanFramewiseDisplacement"]
+        table = self._side_files.table(entry.file, "motion") or confounds_table
+        return mean_motion(table, self._notes) if table else None
 
 
-def _t_r(
-    flag: float | None,
-    listed: float | None,
-    stated: dict[str, float],
-    header: float | None,
-    path: Path,
-    notes: Notes,
-) -> float | None:
-    """Give the first repetition time of the flag, the manifest, the sidecar and the header."""
-    frequency = stated.get("SamplingFrequency")
-    claims = [
-        t for t in (flag, listed, stated.get("RepetitionTime"), frequency and 1 / frequency, header) if t
-    ]
-    plausible = [t for t in claims if 0 < t <= MAX_T_R]
-    if claims and not plausible:
-        notes.add(
-            f"a repetition time of {claims[0]:g} s is not believed. To filter, give --t-r SECONDS.", path
-        )
-    if other := next((t for t in plausible if abs(t / plausible[0] - 1) > 0.01), None):
-        notes.add(
-            f"the repetition time is taken as {plausible[0]:g} s, though a file says {other:g} s.", path
-        )
-    return plausible[0] if plausible else None
+def _digest_of_values(values: NDArray[np.floating]) -> bytes:
+    """Give a digest that copies share, though one be in single precision or have 0 for NaN."""
+    with np.errstate(over="ignore"):
+        single = np.where(np.isnan(values), 0, values).astype(np.float32)
+    return hashlib.sha256(single.tobytes()).digest()
+
+
+def _joint_checksum(checksums: list[str]) -> str:
+    """Give one SHA-256 for several. A file on its own keeps its own, which ``sha256sum`` confirms."""
+    if len(checksums) == 1:
+        return checksums[0]
+    return hashlib.sha256("".join(checksums).encode()).hexdigest()

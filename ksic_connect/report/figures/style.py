@@ -10,8 +10,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
+from ksic_connect.data.atlas import NETWORKS
 from ksic_connect.data.results import Networks
-from ksic_connect.io.atlases.labels import NETWORKS
 from ksic_connect.report.words import printable
 
 INK, GREY, PALE, BLUE, RED = "#222222", "#888888", "#dddddd", "#0072b2", "#d55e00"

@@ -1,0 +1,65 @@
+"""Join a user's label table to an atlas."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from ksic_connect.data.atlas import NUMBER_COLUMNS, TEXT_COLUMNS, Atlas, table_for
+from ksic_connect.errors import InputError
+from ksic_connect.io.atlases.label_tables import read_labels
+from ksic_connect.io.formats.series_matrix import counting_ids
+from ksic_connect.io.notes import Notes, some
+
+_BACKGROUND_NAME = r"(?i)background|unknown|none|empty|unlabell?ed|clear label|\?*"
+
+
+def with_labels(atlas: Atlas | None, path: Path, notes: Notes) -> Atlas:
+    """Give ``atlas`` with what a label table says of its regions, or an atlas of that table alone.
+
+    The table's names, hemispheres and networks overrule the atlas's. Its coordinates only fill gaps.
+    """
+    labels = read_labels(path, notes)
+    if isinstance(labels.index, pd.RangeIndex):
+        labels = _number_in_order(labels, atlas, path, notes)
+    if atlas is None:
+        background = (labels.index == "0") & _is_background(labels["name"])
+        return Atlas(path.name, table_for(labels, labels.index[~background]))
+    _check_ids(labels, atlas, path, notes)
+    given = table_for(labels, atlas.table.index)
+    table = atlas.table.fillna(given[NUMBER_COLUMNS])
+    table[TEXT_COLUMNS] = given[TEXT_COLUMNS].where(given[TEXT_COLUMNS] != "", table[TEXT_COLUMNS])
+    return replace(atlas, table=table)
+
+
+def _is_background(names: pd.Series) -> pd.Series:
+    return names.str.fullmatch(_BACKGROUND_NAME)
+
+
+def _number_in_order(labels: pd.DataFrame, atlas: Atlas | None, path: Path, notes: Notes) -> pd.DataFrame:
+    """Give the rows of a list without ids the atlas's ids, or the ids 1, 2, 3 and so on."""
+    if labels["name"][0] and _is_background(labels["name"])[0]:
+        labels = labels[1:]
+    ids = atlas.table.index if atlas else pd.Index(counting_ids(len(labels)))
+    if len(ids) != len(labels):
+        raise InputError(
+            f"{path}: has {len(labels)} rows without ids for {len(ids)} regions. Add a column id."
+        )
+    notes.add("has no ids, so its rows are taken to be the regions in ascending order of id.", path)
+    return labels.set_axis(ids)
+
+
+def _check_ids(labels: pd.DataFrame, atlas: Atlas, path: Path, notes: Notes) -> None:
+    ids = atlas.table.index
+    has_region_zero = "0" in labels.index and not _is_background(labels["name"])["0"]
+    if has_region_zero and len(labels) == len(ids):
+        raise InputError(
+            f"{path}: counts regions from 0, which is the background of the atlas {atlas.name}. "
+            "Give each row the id that the region has in the image."
+        )
+    unlisted = ids.difference(labels.index, sort=False)
+    n_shared = len(ids) - len(unlisted)
+    if 2 * n_shared < min(len(ids), len(labels)):
+        raise InputError(f"{path}: its ids are not those of the atlas {atlas.name}. Give that atlas's table.")
+    if len(unlisted):
+        notes.add(f"has no row for the atlas's regions {some(unlisted)}.", path)

@@ -1,0 +1,63 @@
+"""Average a 4D image over the regions of a label image."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ksic_connect.io.formats.nifti import Volume
+
+# Judgement: the mean of less than half of a region does not stand for the region.
+MIN_COVERAGE = 0.5
+
+
+def region_means(image: Volume, labels: Volume, n_regions: int, mask: Volume | None) -> NDArray[np.float64]:
+    """Give the mean of each region's usable voxels in each volume.
+
+    Parameters
+    ----------
+    image : Volume of shape (nx, ny, nz, n_volumes)
+    labels : Volume
+        The regions, numbered 1 to ``n_regions``, on any grid. It is resampled by nearest neighbour.
+    n_regions : int
+    mask : Volume or None
+        Voxels outside it are not usable. It may be on any grid too.
+
+    Returns
+    -------
+    array of shape (n_volumes, n_regions)
+        NaN for a region that is lost in resampling, or of which less than ``MIN_COVERAGE`` is usable.
+    """
+    usable = _varying_voxels(image.data)
+    if mask:
+        usable &= mask.on_grid(usable.shape, image.affine) > 0
+    coverage = _coverage(Volume(usable, image.affine), labels, n_regions)
+
+    resampled = labels.on_grid(usable.shape, image.affine)
+    voxels = np.nonzero(usable & (resampled > 0))
+    columns = resampled[voxels] - 1
+    counts = np.bincount(columns, minlength=n_regions)
+    sums = [np.bincount(columns, volume[voxels], n_regions) for volume in np.moveaxis(image.data, 3, 0)]
+    is_covered = (counts > 0) & (coverage >= MIN_COVERAGE)
+    return np.array(sums) / np.where(is_covered, counts, np.nan)
+
+
+def _varying_voxels(volumes: NDArray[Any]) -> NDArray[np.bool_]:
+    """Mark the voxels that are finite and not constant."""
+    if volumes.dtype.kind == "f":
+        # A volume that is all NaN is censored, and says nothing of the field of view.
+        censored = np.isnan(volumes).all(axis=(0, 1, 2))
+        if censored.any() and not censored.all():
+            volumes = volumes[..., ~censored]
+    lowest = volumes.min(axis=3)
+    highest = volumes.max(axis=3)
+    return np.isfinite(lowest) & np.isfinite(highest) & (highest > lowest)
+
+
+def _coverage(usable: Volume, labels: Volume, n_regions: int) -> NDArray[np.float64]:
+    """Give the usable share of each region, on the atlas's grid, which includes what is out of view."""
+    inside = labels.data > 0
+    columns = labels.data[inside] - 1
+    is_usable = usable.on_grid(labels.data.shape, labels.affine)[inside]
+    sizes = np.bincount(columns, minlength=n_regions)
+    return np.bincount(columns, is_usable, n_regions) / np.maximum(sizes, 1)

@@ -1,0 +1,60 @@
+"""What the readers of NumPy, MATLAB and CIFTI files share: finding and checking the one matrix."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ksic_connect.errors import InputError
+from ksic_connect.io import limits
+from ksic_connect.io.formats.file_access import reading
+
+# Convention: DPARSF's name for its matrix of volumes x regions.
+DPARSF_MATRIX = "ROISignals"
+
+
+@contextmanager
+def parsing(path: Path, format_name: str) -> Iterator[None]:
+    """Turn any failure to parse ``path`` into an InputError."""
+    with reading(path):
+        if not path.stat().st_size:
+            raise InputError(f"{path}: is empty. Download or export it again.")
+        try:
+            yield
+        except (InputError, PermissionError):
+            raise
+        except Exception as error:  # The libraries fail in many ways on a damaged file.
+            raise InputError(
+                f"{path}: is not a whole {format_name} file ({error}). Save or copy it again."
+            ) from None
+
+
+def name_of_series(shapes: Mapping[str, tuple[int, ...]], path: Path) -> str:
+    """Give the name of DPARSF's matrix, or else of the only matrix among a file's arrays."""
+    matrices = [name for name, shape in shapes.items() if sum(n > 1 for n in shape) > 1]
+    if DPARSF_MATRIX in matrices:
+        return DPARSF_MATRIX
+    if len(matrices) != 1:
+        found = f"several matrices ({', '.join(matrices)})" if matrices else "no matrix of numbers"
+        raise InputError(f"{path}: holds {found}. Save the series alone, or name it {DPARSF_MATRIX}.")
+    return matrices[0]
+
+
+def check_shape(shape: tuple[int, ...], path: Path) -> None:
+    """Raise InputError unless a header's shape is that of one matrix within the limits."""
+    limits.require_at_most(math.prod(shape), limits.MAX_TABLE_VALUES, "values by its header", path)
+    if sum(n != 1 for n in shape) != 2 or 0 in shape:
+        raise InputError(
+            f"{path}: holds an array of shape {shape}. Save one volumes x regions matrix per file."
+        )
+
+
+def real_matrix(values: NDArray[Any], path: Path) -> NDArray[np.float64]:
+    """Give an array that passed `check_shape` as float64 of shape (n_rows, n_columns)."""
+    if values.dtype.kind == "c":
+        raise InputError(f"{path}: holds complex numbers. Save the real series.")
+    return values.squeeze().astype(np.float64)

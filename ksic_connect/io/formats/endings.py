@@ -1,0 +1,37 @@
+"""The format that a file's name states."""
+
+import re
+from pathlib import Path
+
+# The formats of scans. Where one scan is saved in several, the first of these is read.
+SCAN_FORMATS = ("nii", "mat", "npy", "npz", "1d", "tsv", "csv", "txt", "ptseries")
+_TEXT_FORMATS = ("1d", "txt", "tsv", "csv")
+
+_CIFTI_ENDING = re.compile(r"\.([dp](tseries|scalar|label|conn))\.nii(\.gz)?$", re.IGNORECASE)
+_ENDING = re.compile(r"\.((1d|txt|tsv|csv|nii)(\.gz)?|np[yz]|mat|json)$", re.IGNORECASE)
+
+
+def ending(path: Path) -> str:
+    """Give the format that a name states, such as ``csv``, ``nii`` or ``ptseries``; else ``""``."""
+    found = _find_ending(path)
+    return found[1].casefold().removesuffix(".gz") if found else ""
+
+
+def stem(path: Path) -> str:
+    """Give a file's name without its format."""
+    found = _find_ending(path)
+    return path.name[: found.start()] if found else path.stem
+
+
+def is_text_file(path: Path) -> bool:
+    """Tell whether a name is that of a text table."""
+    return ending(path) in _TEXT_FORMATS
+
+
+def is_image(path: Path) -> bool:
+    """Tell whether a name is that of a NIfTI volume."""
+    return ending(path) == "nii"
+
+
+def _find_ending(path: Path) -> re.Match[str] | None:
+    return _CIFTI_ENDING.search(path.name) or _ENDING.search(path.name)

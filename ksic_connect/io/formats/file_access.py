@@ -1,0 +1,44 @@
+"""Open any file, with a failure turned into a message that names the cause and the remedy."""
+
+import gzip
+import hashlib
+import io
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ksic_connect.errors import InputError
+
+_GZIP_SIGNATURE = b"\x1f\x8b"
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn a failure to open or unpack ``path`` into an InputError."""
+    try:
+        yield
+    except FileNotFoundError:
+        if path.is_symlink():
+            raise InputError(f"{path}: is a link to a file that is not there. Fetch its content.") from None
+        raise InputError(f"{path}: no such file. Check the path.") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path}: is cut off or damaged ({error}). Download or copy it again.") from None
+    except OSError as error:
+        cause = error.strerror or str(error).partition("\n")[0]
+        raise InputError(
+            f"{path}: cannot be read ({cause}). Check that it is a whole, readable file."
+        ) from None
+
+
+def checksum(path: Path) -> str:
+    """Give the SHA-256 of a file."""
+    with reading(path), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def open_unpacked(path: Path) -> io.BufferedIOBase:
+    """Open a file for reading, through gzip if its content is gzipped, whatever its name."""
+    with path.open("rb") as file:
+        is_packed = file.read(len(_GZIP_SIGNATURE)) == _GZIP_SIGNATURE
+    return gzip.open(path) if is_packed else path.open("rb")

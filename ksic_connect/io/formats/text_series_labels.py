@@ -1,0 +1,169 @@
+"""The header and the leading columns of a series file, and what they say of which axis is time."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ksic_connect.errors import InputError
+from ksic_connect.io.formats.series_matrix import MARKED_ID, Matrix, as_labels, is_count, region_id
+from ksic_connect.io.formats.text_series_lines import Line, guess_delimiter, is_comment, is_label, is_text
+from ksic_connect.io.formats.text_tables import SPACES, column_key, split_line
+from ksic_connect.io.notes import Notes
+
+_UNNAMED = "-"
+_TIME_COLUMN = re.compile(
+    r"(t|tr|time(point|stamp)?|vol(ume)?|frame|scan|subbrick)(s|sec|ms|index)?|sec(ond)?s?"
+)
+_TIME_LABEL = re.compile(r"(t|tp|tr|time(point)?|vol(ume)?|frame|scan)[-_ ]?\d+|.*\d:\d\d.*|\d+\[.*\]", re.I)
+_INDEX_COLUMN = re.compile(r"(unnamed0|index|idx|row(names?)?|x)?")
+_REGION_COLUMN = re.compile(r"(region|roi|parcel|label|node)(id|name)?|name")
+# Names for time that a region may have too.
+_AMBIGUOUS_TIME_COLUMNS = ("t", "tr", "ts")
+
+
+class Header(NamedTuple):
+    """The names of a file's columns, and whether they are marked as region ids, as ``#7`` is."""
+
+    names: list[str]
+    has_marked_ids: bool = False
+
+
+def find_series_header(above: list[Line], delimiter: str, width: int, padded: bool, path: Path) -> Header:
+    """Find the line with a label for each column that is nearest to the values.
+
+    Parameters
+    ----------
+    above : list of Line
+        The lines above the values.
+    delimiter : str
+    width : int
+        The number of cells in a line of values.
+    padded : bool
+        The lines of values end with the delimiter.
+    path : Path
+
+    Returns
+    -------
+    Header
+        Without names if there is no such line.
+    """
+    # A comment with as many words as there are columns serves only if nothing better is found.
+    comments = []
+    for line in reversed(above):
+        cells = _header_cells(line.text, delimiter, width, padded)
+        filled = [cell for cell in cells if cell]
+        mostly_ids = 2 * sum(region_id(cell).isdecimal() for cell in filled) > len(filled)
+        half_filled = 2 * len(filled) >= width
+        is_prose = is_comment(line.text) and delimiter == SPACES and not mostly_ids
+        if len(filled) > 1 and half_filled:
+            if len(cells) == width - 1 and not is_comment(line.text):
+                cells = [_UNNAMED, *cells]  # R leaves the row names without a heading.
+            if len(cells) == width and is_prose:
+                comments.append(Header(cells))
+            elif len(cells) == width:
+                # R puts an X before any number, be it a region's or a volume's.
+                is_marked = bool(MARKED_ID.fullmatch(filled[-1])) and not filled[-1].startswith("X")
+                return Header(cells, is_marked)
+        if len(filled) > 2 and (mostly_ids or (delimiter != SPACES and half_filled)):
+            raise InputError(
+                f"{path}: the header in line {line.number} has {len(cells)} columns, and the rows have "
+                f"{width}. Export the file again."
+            )
+    return comments[0] if comments else Header([])
+
+
+def _header_cells(line: str, delimiter: str, width: int, padded: bool) -> list[str]:
+    """Split a line that may be a header, allowing for a comment sign and a delimiter at the end."""
+    cells = split_line(re.sub(r"^\s*[#%]+ +", "", line), delimiter)
+    if len(cells) == 1 and is_comment(line):
+        cells = split_line(line.lstrip("#% "), guess_delimiter(line))
+    if len(cells) == width + 1 and cells[0] == "#":
+        return cells[1:]
+    if len(cells) == width + 1 and not cells[-1]:
+        return cells[:-1]
+    if len(cells) == width - 1 and padded:
+        return [*cells, ""]
+    return cells
+
+
+def count_text_columns(sample: list[list[str]], header: Header) -> int:
+    """Give the number of leading columns, up to two, that hold labels in every row of ``sample``."""
+    afni_columns = ["file", "subbrick"]
+    if [column_key(name) for name in header.names[:2]] == afni_columns:
+        return 2
+    for column in range(2):
+        if not all(len(cells) > column and is_label(cells[column]) for cells in sample):
+            return column
+    return 2
+
+
+def labelled_matrix(
+    values: NDArray[np.float64],
+    header: Header,
+    rows: tuple[str, ...] | None,
+    n_text_columns: int,
+    path: Path,
+    notes: Notes,
+) -> Matrix:
+    """Sort the header and the leading columns into labels, and see whether they say which axis is time.
+
+    ``values`` lacks the leading columns of text, and ``rows`` is the last of them.
+    """
+    # The corner is the name above the labels of the rows.
+    corner = ""
+    if header.names and n_text_columns:
+        corner = column_key(header.names[n_text_columns - 1])
+    names = header.names[n_text_columns:]
+    while names and _is_index(names[0], values[:, 0]):
+        corner = column_key(names.pop(0))
+        rows = as_labels(values[:, 0])
+        values = values[:, 1:]
+    if "" in names or _UNNAMED in names:
+        raise InputError(f"{path}: the header does not name every column. Name or remove the others.")
+    columns = _column_labels(names)
+    if rows:
+        rows = tuple(map(region_id, rows))
+    time_axis = 0 if header.has_marked_ids else _time_axis(corner, columns, rows)
+    if time_axis == 0 and n_text_columns == 1 and corner and not _TIME_COLUMN.fullmatch(corner):
+        notes.add("the first column holds text, and is not read as a signal.", path)
+    return Matrix(values, columns, rows, time_axis)
+
+
+def _is_index(name: str, column: NDArray[np.float64]) -> bool:
+    """Tell whether a column of numbers labels the rows, by its name and its values."""
+    key = column_key(name)
+    if _TIME_COLUMN.fullmatch(key):
+        return key not in _AMBIGUOUS_TIME_COLUMNS or _increases(column)
+    if _INDEX_COLUMN.fullmatch(key) or _REGION_COLUMN.fullmatch(key):
+        return not (column % 1).any() or _increases(column)
+    return False
+
+
+def _increases(column: NDArray[np.float64]) -> bool:
+    return bool((np.diff(column) > 0).all())
+
+
+def _column_labels(names: list[str]) -> tuple[str, ...] | None:
+    if not names:
+        return None
+    # R and spreadsheets make up names such as V1, V2, ... for columns that have none.
+    made_up = re.fullmatch(r"(V|Var|Column ?)1", names[0])
+    if made_up and is_count([name.removeprefix(made_up[1]) for name in names]):
+        return None
+    return tuple(region_id(name.lstrip("# ") or name) for name in names)
+
+
+def _time_axis(corner: str, columns: tuple[str, ...] | None, rows: tuple[str, ...] | None) -> int | None:
+    """Give the axis that is labelled as time, or else the one across from the names of regions."""
+    if _TIME_COLUMN.fullmatch(corner) or (rows and all(map(_TIME_LABEL.fullmatch, rows))):
+        return 0
+    if _REGION_COLUMN.fullmatch(corner) or (columns and all(map(_TIME_LABEL.fullmatch, columns))):
+        return 1
+    if columns and any(map(is_text, columns)):
+        return 0
+    if rows and all(map(is_text, rows)) and len(set(rows)) > 1:
+        return 1
+    return None

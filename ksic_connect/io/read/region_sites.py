@@ -1,0 +1,118 @@
+"""Read sites whose columns are regions, from tables or from images and an atlas."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ksic_connect.data.atlas import Atlas
+from ksic_connect.data.read_options import ReadOptions
+from ksic_connect.data.scans import Scan, Site
+from ksic_connect.errors import InputError
+from ksic_connect.io import limits
+from ksic_connect.io.atlases.spaces import LabelSpace
+from ksic_connect.io.find.entry import Entry
+from ksic_connect.io.find.path_names import is_standard_scan
+from ksic_connect.io.find.versions import refuse_repeated_runs
+from ksic_connect.io.formats.endings import ending, is_image
+from ksic_connect.io.formats.file_access import checksum
+from ksic_connect.io.formats.nifti import read_mask
+from ksic_connect.io.formats.series_readers import read_matrix
+from ksic_connect.io.notes import Notes
+from ksic_connect.io.read.align_regions import column_order, common_regions, with_region_ids, without_nuisance
+from ksic_connect.io.read.atlas_choice import atlas_of_headers, atlas_of_site, complete_atlas, stated_atlas
+from ksic_connect.io.read.censoring import with_time_gaps
+from ksic_connect.io.read.extraction import RawScan, extract_scan
+from ksic_connect.io.read.one_scan import ScanMaker
+from ksic_connect.io.read.orient import count_regions, orient
+from ksic_connect.io.read.reading_log import ReadingLog
+
+# Judgement: a number takes 8 bytes in memory, and up to about twice that as text. The estimate errs low, so
+# that only what cannot fit is refused.
+_MEMORY_PER_FILE_BYTE = 0.5
+
+
+class RegionSiteReader:
+    """Reads each site's scans, and brings them to time x regions with the same columns."""
+
+    def __init__(
+        self, entries: list[Entry], atlas_images: list[Path], options: ReadOptions, study_notes: Notes
+    ) -> None:
+        self._options = options
+        self._atlas_images = atlas_images
+        self._atlas = stated_atlas(entries, options)
+        if self._atlas:
+            self._atlas = self._complete(self._atlas, study_notes)
+        images = [entry.file for entry in entries if is_image(entry.file)]
+        self._image_space = self._space_for_images(images[0]) if images else None
+
+    def require_memory(self, entries: list[Entry], progress: bool) -> None:
+        """Raise InputError if the series of these scans would not fit in memory."""
+        tables = [entry.file for entry in entries if not is_image(entry.file) and entry.file.is_file()]
+        n_bytes = _MEMORY_PER_FILE_BYTE * sum(table.stat().st_size for table in tables)
+        limits.require_memory(n_bytes, f"Reading {len(tables):,} tables")
+
+    def read(self, name: str, entries: list[Entry], maker: ScanMaker, log: ReadingLog) -> Site | None:
+        """Give a site of the usable scans among ``entries``, or None if there are none."""
+        notes = log.notes
+        raw = log.each(entries, lambda entry: self._read_file(entry.file, notes), f"Reading {name}")
+        if not raw:
+            return None
+        atlas = self._atlas or self._complete(atlas_of_headers(scan.matrix for scan in raw.values()), notes)
+        atlas_size = len(atlas.table) if atlas else None
+        n_regions = count_regions([scan.matrix for scan in raw.values()], atlas_size)
+
+        # Each step pops its input, so that the site's series are in memory about once.
+        labelled = log.each(
+            raw, lambda entry: self._label(entry.file, raw.pop(entry), atlas, n_regions, notes)
+        )
+        if not labelled:
+            return None
+        regions = common_regions([scan.matrix for scan in labelled.values()])
+
+        def finish(entry: Entry) -> Scan:
+            return maker.make(entry, _aligned(entry.file, labelled.pop(entry), regions, notes), regions)
+
+        scans = log.each(labelled, finish)
+        refuse_repeated_runs(scans)
+        space = LabelSpace(regions, atlas_of_site(atlas, regions, notes), mask=self._options.mask)
+        return Site(name, tuple(scans.values()), space) if scans else None
+
+    def _complete(self, atlas: Atlas | None, notes: Notes) -> Atlas | None:
+        return complete_atlas(atlas, self._atlas_images, self._options.atlas_labels, notes)
+
+    def _space_for_images(self, example: Path) -> LabelSpace:
+        if self._atlas is None or self._atlas.image is None:
+            raise InputError(
+                f"{example}: is an image, and there is no atlas image to cut it into regions. "
+                "Give --atlas IMAGE, or --voxels."
+            )
+        if self._options.mask:
+            read_mask(self._options.mask)  # A bad mask is a fault of the input, and not of each scan.
+        return LabelSpace(tuple(self._atlas.table.index), self._atlas, mask=self._options.mask)
+
+    def _read_file(self, path: Path, notes: Notes) -> RawScan:
+        if self._image_space and is_image(path):
+            return extract_scan(path, self._image_space, self._options.cache, notes)
+        checksums = [checksum(path)]
+        matrix = read_matrix(path, notes)
+        # In ABIDE's and BIDS's files, a header names regions.
+        has_standard_header = matrix.columns and is_standard_scan(path)
+        if has_standard_header and matrix.time_axis is None and not self._options.transpose:
+            matrix = replace(matrix, time_axis=0)
+        return RawScan(matrix, checksums)
+
+    def _label(
+        self, path: Path, scan: RawScan, atlas: Atlas | None, n_regions: int | None, notes: Notes
+    ) -> RawScan:
+        """Give a scan as time x regions, with region ids as its columns where anything names them."""
+        transpose = self._options.transpose and ending(path) not in ("nii", "ptseries")
+        matrix = orient(scan.matrix, n_regions, transpose, path, notes)
+        matrix = without_nuisance(matrix, path, notes)
+        matrix = with_region_ids(matrix, atlas, path, notes)
+        return RawScan(matrix, scan.checksums)
+
+
+def _aligned(path: Path, scan: RawScan, regions: tuple[str, ...], notes: Notes) -> RawScan:
+    """Give a scan with its columns in the order of ``regions``, and each volume in its place in time."""
+    order = column_order(scan.matrix, regions, path)
+    values = with_time_gaps(scan.matrix, path, notes)[:, order]
+    return RawScan(replace(scan.matrix, values=values, columns=regions, rows=None), scan.checksums)

@@ -1,0 +1,37 @@
+"""What a series must be like to be analysed."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ksic_connect.data.missing import censored_volumes, missing_regions
+from ksic_connect.errors import InputError
+from ksic_connect.io import limits
+
+
+def require_usable(series: NDArray[np.floating], regions: tuple[str, ...], path: Path) -> None:
+    """Raise InputError unless a series of shape (n_volumes, n_regions) can be analysed."""
+    limits.require_at_most(len(series), limits.MAX_VOLUMES, "volumes", path)
+    _refuse_cells(np.isinf(series), "an infinite value", regions, path)
+    censored = censored_volumes(series)
+    is_nan = np.isnan(series)
+    scattered = is_nan & ~censored[:, None] & ~is_nan.all(axis=0)
+    _refuse_cells(scattered, "no value", regions, path)
+    n_kept = np.count_nonzero(~censored)
+    if n_kept < limits.MIN_VOLUMES:
+        raise InputError(
+            f"{path}: has {n_kept} usable volumes, and at least {limits.MIN_VOLUMES} are needed. "
+            "Check that it is a whole time series."
+        )
+    if np.count_nonzero(~missing_regions(series)) < 2:
+        raise InputError(f"{path}: fewer than two of its regions vary over time. Extract the series again.")
+
+
+def _refuse_cells(bad: NDArray[np.bool_], what: str, regions: tuple[str, ...], path: Path) -> None:
+    if bad.any():
+        volume, column = np.argwhere(bad)[0]
+        raise InputError(
+            f"{path}: has {what} at volume {volume + 1} of region {regions[column]} ({bad.sum()} in all). "
+            "Only whole volumes or whole regions can be missing: blank those, or export the file again."
+        )
