@@ -1,4 +1,8 @@
-"""HTML and PDF reports and their figures, drawn from stored results alone."""
+"""HTML and PDF reports and their figures, drawn from stored results alone.
+
+An outline (`site_outline`, `study_outline`) lists a report's sections. The functions in `sections` say what
+each holds, as the plain blocks of `document`. `figures` draws the pictures, and `render` makes the files.
+"""
 
 from ksic_connect.report.write import SiteReport, write_site_report, write_study_report
 

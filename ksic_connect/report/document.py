@@ -3,30 +3,47 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
+# Inches. A judgement: an A4 page less its margins.
 FULL_WIDTH = 7.0
 DASH = "\N{EN DASH}"
+# As in "-1.5", "40%", "3 of 5", "+0.1 to +0.2" and "1.2 (1/2)".
 _NUMBER = re.compile(r"[+-]?\d[\d.,]*%?( (to|of) [+-]?[\d.,]+| \(.*\))?")
 SIMULATED = "These data are simulated. Nothing here describes a real brain."
 
 
+class Size(NamedTuple):
+    """The size of a figure in inches."""
+
+    width: float
+    height: float
+
+
+class Margins(NamedTuple):
+    """The inches between a figure's edges and its axes."""
+
+    left: float = 0
+    bottom: float = 0
+    right: float = 0
+    top: float = 0
+
+
 @dataclass(frozen=True)
 class Picture:
-    """A figure. ``name`` is the stem of its file, ``size`` is in inches, and ``draw`` fills a blank one.
+    """A figure. ``name`` is the stem of its file, and ``draw`` fills a blank one.
 
-    ``margins`` are the inches left of, below, right of and above its axes. Without them the layout is
-    measured from the labels, which takes as long as drawing.
+    Without ``margins`` the layout is measured from the labels, which takes as long as drawing.
     """
 
     name: str
     title: str
     caption: str
-    size: tuple[float, float]
+    size: Size
     draw: Callable[[Figure], object]
-    margins: tuple[float, float, float, float] | None = None
+    margins: Margins | None = None
 
 
 @dataclass(frozen=True)
@@ -51,7 +68,7 @@ class Table:
     """Rows of text.
 
     ``columns`` maps each header to its cells; a column of empty cells is not shown. A ``folded`` table starts
-    closed in HTML.
+    closed in HTML, and one that is not ``printed`` is left out of the PDF.
     """
 
     title: str
@@ -110,12 +127,12 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
-    """A report. ``summary`` pairs a label with a finding; it shares the first screen with the warnings."""
+    """A report. ``summary`` maps labels to findings; it shares the first screen with the warnings."""
 
     title: str
     subtitle: str
     simulated: bool
-    summary: Sequence[tuple[str, str]]
+    summary: dict[str, str]
     warnings: Sequence[str]
     sections: Sequence[Section]
 
@@ -131,37 +148,7 @@ class Document:
         return {picture.name: number for number, picture in enumerate(self.pictures(), 1)}
 
 
-def sections(content: dict[str, Sequence[Block]]) -> list[Section]:
-    """Make a section of each title that has blocks."""
-    return [Section(title, blocks) for title, blocks in content.items() if blocks]
-
-
-def on_axes(draw: Callable[..., object], *arguments: Any) -> Callable[[Figure], object]:
-    """A picture's ``draw``, from a function whose first argument is one Axes."""
-    return lambda figure: draw(figure.add_subplot(), *arguments)
-
-
-def small_picture(
-    name: str, title: str, caption: str, draw: Callable[..., object], *arguments: Any, colorbar: bool = False
-) -> Picture:
-    """A plot of half the page's width. All have the same margins, so that neighbours line up."""
-    margins = (0.58, 0.38, 0.52 if colorbar else 0.14, 0.2)
-    return Picture(name, title, caption, (3.4, 2.5), on_axes(draw, *arguments), margins)
-
-
-def in_pairs(pictures: Sequence[Picture]) -> list[Pictures]:
-    """Set half-width figures two to a row."""
-    return [Pictures(pictures[start : start + 2]) for start in range(0, len(pictures), 2)]
-
-
 def is_numeric(cells: Sequence[Cell]) -> bool:
     """Whether a column holds numbers, and so is aligned right."""
-    return any(_NUMBER.match(cell.text) for cell in cells) and all(
-        _NUMBER.fullmatch(cell.text) or cell.text in ("", DASH) for cell in cells
-    )
-
-
-def parts(name: str, panels: Sequence[Any], most: int) -> list[tuple[str, Sequence[Any]]]:
-    """Split panels over as many figures as needed, and name each."""
-    groups = [panels[start : start + most] for start in range(0, len(panels), most)]
-    return [(f"{name}_part{at}" if len(groups) > 1 else name, group) for at, group in enumerate(groups, 1)]
+    filled = [cell.text for cell in cells if cell.text not in ("", DASH)]
+    return bool(filled) and all(_NUMBER.fullmatch(text) for text in filled)

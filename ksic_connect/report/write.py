@@ -2,7 +2,6 @@
 
 import html
 import os
-import re
 import zlib
 from collections.abc import Collection
 from functools import cached_property
@@ -12,11 +11,14 @@ from PIL import Image
 
 from ksic_connect.data.results import SiteResult, StudyResult
 from ksic_connect.io.store.atomic import atomic_path, write_text
-from ksic_connect.report import site, study
 from ksic_connect.report.document import Document
-from ksic_connect.report.figures.render import DPI, render_pictures
-from ksic_connect.report.html import to_html
-from ksic_connect.report.pdf import write_pdf
+from ksic_connect.report.outline import figure_names
+from ksic_connect.report.picture_layout import without_part
+from ksic_connect.report.render.html import to_html
+from ksic_connect.report.render.pdf import write_pdf
+from ksic_connect.report.render.pixels import DPI, render_pictures
+from ksic_connect.report.site_outline import SITE_OUTLINE, site_document
+from ksic_connect.report.study_outline import STUDY_OUTLINE, study_document
 
 
 class SiteReport:
@@ -28,7 +30,7 @@ class SiteReport:
     """
 
     def __init__(self, result: SiteResult) -> None:
-        self._document = site.site_document(result)
+        self._document = site_document(result)
 
     def save_as_html(self, path: str | os.PathLike[str]) -> None:
         """Write the report as one page that needs no other file."""
@@ -56,22 +58,22 @@ class SiteReport:
 
 def write_site_report(result: SiteResult, folder: str | os.PathLike[str]) -> None:
     """Write ``figures/``, ``report.pdf`` and, last, ``report.html``."""
-    _write(site.site_document(result), Path(folder), "report.html", site.FIGURES)
+    _write(site_document(result), Path(folder), "report.html", figure_names(SITE_OUTLINE))
 
 
 def write_study_report(result: StudyResult, folder: str | os.PathLike[str]) -> None:
     """Write ``figures/``, ``report.pdf`` and, last, ``index.html``, which links to the sites' reports."""
-    _write(study.study_document(result), Path(folder), "index.html", study.FIGURES)
+    _write(study_document(result), Path(folder), "index.html", figure_names(STUDY_OUTLINE))
 
 
-def _write(document: Document, folder: Path, page: str, known: Collection[str]) -> None:
+def _write(document: Document, folder: Path, page: str, own_figures: Collection[str]) -> None:
     images = render_pictures(document)
     for name, image in images.items():
         with atomic_path(folder / "figures" / f"{name}.png") as partial:
             image.save(partial, dpi=(DPI, DPI), compress_type=zlib.Z_RLE)
     for path in (folder / "figures").glob("*.png"):
-        # A figure that is split over several files has a number after its name.
-        if re.sub(r"_part\d+$", "", path.stem) in known and path.stem not in images:
+        is_outdated = without_part(path.stem) in own_figures and path.stem not in images
+        if is_outdated:
             path.unlink()
     _save_pdf(document, images, folder / "report.pdf")
     write_text(folder / page, to_html(document, images))

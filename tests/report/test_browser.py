@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from ksic_connect.report.document import SIMULATED
-from ksic_connect.report.figures.matrices import matrix_order
-from ksic_connect.report.words import region_labels
+from ksic_connect.report.region_facts import matrix_order, region_labels
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 

@@ -9,20 +9,21 @@ from ksic_connect.core.pseudo_covariance import DENSE_LIMIT
 from ksic_connect.data.read_options import BUILT_IN_ATLASES
 from ksic_connect.data.results import SCAN_COLUMNS, SCORE_COLUMNS, StudyResult
 from ksic_connect.options import METHODS
-from ksic_connect.report import comparison, methods, scores, write_study_report
+from ksic_connect.report import method_facts, write_study_report
 from ksic_connect.report.document import Cell, is_numeric
-from ksic_connect.report.figures.style import METHOD_STYLES
-from ksic_connect.report.site import site_document
-from ksic_connect.report.study import study_document
-from ksic_connect.report.words import printable
+from ksic_connect.report.font import printable
+from ksic_connect.report.sections.methods_text.analysis_paragraphs import MOST_FOR_WARD
+from ksic_connect.report.sections.methods_text.methods_section import site_methods
+from ksic_connect.report.site_outline import site_document
+from ksic_connect.report.study_outline import study_document
 
 
 def methods_text(site, **settings):
-    return str(methods.methods_blocks([replace(site, settings=site.settings | settings)]))
+    return str(site_methods(replace(site, settings=site.settings | settings)))
 
 
 def test_the_site_summary_says_where_ksic_loses(site):
-    summary = dict(site_document(site).summary)
+    summary = site_document(site).summary
     assert "4 scans of 4 subjects used" in summary["Data"]
     assert "1 left out" in summary["Data"]
     assert (
@@ -36,12 +37,12 @@ def test_the_site_summary_says_where_ksic_loses(site):
 
 def test_the_site_summary_says_when_its_method_was_not_compared(site):
     without = replace(site, scores=site.scores[site.scores["method"] != "ksic-shrunk"])
-    assert "ksic-shrunk, was not in the comparison" in dict(site_document(without).summary)["Prediction"]
+    assert "ksic-shrunk, was not in the comparison" in site_document(without).summary["Prediction"]
 
 
 def test_statuses_are_shown_when_nothing_could_run(site):
     document = site_document(replace(site, scores=site.scores[site.scores["status"] != "ok"]))
-    assert "None of the compared methods could run" in dict(document.summary)["Prediction"]
+    assert "None of the compared methods could run" in document.summary["Prediction"]
     assert "too few data" in str(document.sections)
 
 
@@ -60,7 +61,7 @@ def test_the_study_summary_names_no_winner_of_a_tie(study, score_table):
             (s.name, 5, 0): {"ksic-shrunk": 1, "mle": 1 + g} for s, g in zip(study.sites, gaps, strict=False)
         }
         compared = replace(study, sites=study.sites[: len(gaps)], scores=score_table(cells), similarity=None)
-        return dict(study_document(compared).summary)["Prediction"]
+        return study_document(compared).summary["Prediction"]
 
     assert "mle and ksic-shrunk rank joint first" in summary(0.1, -0.1)
     assert "do not tell the two apart" in summary(0.1, 0.1, -0.1)
@@ -98,17 +99,19 @@ def test_abide_is_credited_only_for_its_own_files(site):
 
 @pytest.mark.parametrize("atlas", BUILT_IN_ATLASES)
 def test_every_built_in_atlas_is_cited(site, atlas):
-    *paragraphs, references = methods.methods_blocks(
-        [replace(site, settings=site.settings | {"atlas": atlas})]
-    )
+    *paragraphs, references = site_methods(replace(site, settings=site.settings | {"atlas": atlas}))
     author = paragraphs[0].text.split("atlas (")[1].split()[0]
     assert any(item.startswith(author) for item in references.items)
 
 
-def test_the_report_knows_every_method_and_the_limit_of_ward(score_table):
-    cells = scores.by_cell(score_table({("A", 2, 0): dict.fromkeys(METHODS, 1.0)}))
-    assert set(comparison.glossary(cells).columns["Method"]) == set(METHOD_STYLES) == set(METHODS)
-    assert methods.MOST_FOR_WARD == DENSE_LIMIT
+def test_the_report_knows_every_method():
+    assert method_facts.in_order(reversed(METHODS)) == list(METHODS)
+    styles = {method_facts.plot_style(method) for method in (*METHODS, "unknown")}
+    assert len(styles) == len(METHODS) + 1
+
+
+def test_the_report_knows_the_limit_of_ward():
+    assert MOST_FOR_WARD == DENSE_LIMIT
 
 
 def test_only_numbers_sort_as_numbers():

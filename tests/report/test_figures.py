@@ -8,19 +8,21 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ksic_connect import KSICCovariance
-from ksic_connect.report import site as site_report
-from ksic_connect.report import study as study_report
-from ksic_connect.report.figures import brain, render
+from ksic_connect.report.figures import glass_brain
 from ksic_connect.report.figures.style import STAMP, cluster_colors, literal, spread
+from ksic_connect.report.outline import figure_names
+from ksic_connect.report.render import pixels
+from ksic_connect.report.site_outline import SITE_OUTLINE, site_document
+from ksic_connect.report.study_outline import STUDY_OUTLINE, study_document
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
-def check_figures(document, known, skip=""):
+def check_figures(document, outline, skip=""):
     """Draw every figure; none may be clipped, lack its stamp, or have a name that is never cleaned up."""
-    with style.context(["default", render.STYLE]):
+    with style.context(["default", pixels.STYLE]):
         for picture in (picture for picture in document.pictures() if picture.name != skip):
-            figure = render.make_figure(picture, document.simulated)
+            figure = pixels.make_figure(picture, document.simulated)
             figure.set_dpi(50)
             canvas = FigureCanvasAgg(figure)
             canvas.draw()
@@ -28,27 +30,25 @@ def check_figures(document, known, skip=""):
             assert (box.min > -0.02).all(), picture.name
             assert (box.max < np.add(picture.size, 0.02)).all(), picture.name
             assert (figure.get_suptitle() == STAMP) == document.simulated
-            assert picture.name.split("_part")[0] in known
+            assert picture.name.split("_part")[0] in figure_names(outline)
     return set(document.figure_numbers())
 
 
 def test_a_full_site(site):
-    names = check_figures(site_report.site_document(site), site_report.FIGURES)
-    assert names == set(site_report.FIGURES) - {"seed_maps"}
+    names = check_figures(site_document(site), SITE_OUTLINE)
+    assert names == figure_names(SITE_OUTLINE) - {"seed_maps"}
 
 
 def test_one_scan_of_two_regions(rng):
     result = KSICCovariance().fit(rng.standard_normal((12, 2)))._result
-    names = check_figures(site_report.site_document(result), site_report.FIGURES)
+    names = check_figures(site_document(result), SITE_OUTLINE)
     assert not names & {"networks", "edges", "distance", "log_scores", "scan_scores"}
 
 
 def test_voxels_have_seed_maps_instead_of_matrices(site):
     no_matrix = dict.fromkeys(["correlation", "partial_correlation", "pearson"])
-    document = site_report.site_document(
-        replace(site, settings=site.settings | {"voxels": True}, **no_matrix)
-    )
-    names = check_figures(replace(document, sections=document.sections[:2]), site_report.FIGURES)
+    document = site_document(replace(site, settings=site.settings | {"voxels": True}, **no_matrix))
+    names = check_figures(replace(document, sections=document.sections[:2]), SITE_OUTLINE)
     assert names == {"networks", "network_correlation", "seed_maps", "seed_profile"}
 
 
@@ -58,7 +58,7 @@ def test_twenty_sites(make_site, study):
     similarity = pd.DataFrame(0.8, names, names)
     scores = pd.concat([site.scores for site in sites])
     many = replace(study, sites=sites, scores=scores, similarity=similarity, consensus=None)
-    drawn = check_figures(study_report.study_document(many), study_report.FIGURES, skip="log_scores_part1")
+    drawn = check_figures(study_document(many), STUDY_OUTLINE, skip="log_scores_part1")
     assert drawn == {"ranking", "log_scores_part1", "log_scores_part2", "similarity"}
 
 
@@ -74,7 +74,7 @@ def test_a_network_has_one_colour_whatever_its_cluster_s_number(site):
 def test_a_left_region_is_drawn_inside_the_brain_by_the_letter_l(site):
     regions = site.networks.regions.iloc[:1].assign(x=-45.0, y=-20.0, z=20.0, cluster=1)
     ax = Figure().add_subplot()
-    brain.draw_networks(ax, replace(site.networks, regions=regions), [0], False)
+    glass_brain.draw_networks(ax, replace(site.networks, regions=regions), [0], "region")
     left, right = ([text.get_position()[0] for text in ax.texts if text.get_text() == side] for side in "LR")
     outline = ax.patches[0].get_path().vertices
     for dots, low, high in zip(ax.collections[1:], left, right, strict=True):

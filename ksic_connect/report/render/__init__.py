@@ -1,0 +1,1 @@
+"""From a document to pixels, an HTML page and a PDF."""

@@ -1,0 +1,1 @@
+"""The methods text of a run, with its references. Every number comes from the stored results."""

@@ -1,0 +1,74 @@
+"""The paragraph on the scans, and on how they were cleaned and prepared."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ksic_connect.data.results import SiteResult
+from ksic_connect.report.protocol_phrases import phrases
+from ksic_connect.report.sections.methods_text.references import cite_atlas, is_abide
+from ksic_connect.report.site_facts import is_voxels, n_incomplete, n_subjects, unit_of, used_scans
+from ksic_connect.report.words import count, listed, paragraph, span
+
+
+def data_paragraph(sites: Sequence[SiteResult]) -> str:
+    """Describe the data of sites that share their atlas and options."""
+    scans = pd.concat([used_scans(site) for site in sites])
+    return paragraph(_sample(sites, scans), _source(sites), _reading(sites[0]), _preparation(sites, scans))
+
+
+def _sample(sites: Sequence[SiteResult], scans: pd.DataFrame) -> str:
+    first = sites[0]
+    kind = "simulated scan" if first.settings["simulated"] else "fMRI scan"
+    text = f"We analysed {count(len(scans), kind)} of {count(n_subjects(scans), 'subject')}"
+    if len(sites) > 1:
+        text += f" at {len(sites)} sites"
+    n_regions = span([len(site.networks.regions) for site in sites], ",")
+    text += f", with {span(scans['n_volumes'])} volumes and {n_regions} {unit_of(first)}s"
+    if first.settings["atlas"] and not is_voxels(first):
+        text += f" of {cite_atlas(first.settings['atlas'])}"
+    return f"{text}."
+
+
+def _source(sites: Sequence[SiteResult]) -> str:
+    if not all(map(is_abide, sites)):
+        return ""
+    return (
+        "The scans are from ABIDE (Di Martino et al., 2014), as prepared by the Preprocessed "
+        "Connectomes Project (Craddock et al., 2013)."
+    )
+
+
+def _reading(site: SiteResult) -> str:
+    """The selection and the cleaning that a run asked for. A model fitted in Python has neither."""
+    reading = site.settings.get("reading")
+    if reading is None:
+        return ""
+    steps = []
+    if confounds := reading.get("confounds"):
+        steps.append(f"confound regression ({confounds})")
+    if reading.get("detrend"):
+        steps.append("linear detrending")
+    if high_pass := reading.get("high_pass"):
+        steps.append(f"a high-pass filter at {high_pass} Hz")
+    if low_pass := reading.get("low_pass"):
+        steps.append(f"a low-pass filter at {low_pass} Hz")
+
+    sentences = []
+    if condition := reading.get("where"):
+        sentences.append(f"Subjects were selected by the condition {condition}.")
+    if steps:
+        sentences.append(f"The series were cleaned by {listed(steps)}.")
+    return paragraph(*sentences)
+
+
+def _preparation(sites: Sequence[SiteResult], scans: pd.DataFrame) -> str:
+    wording = phrases(sites[0])
+    unit = unit_of(sites[0])
+    n_kept = pd.concat([site.spectra.groupby("group")["kept"].sum() for site in sites])
+    sentences = [wording.preparation.format(unit=unit, n_frequencies=span(n_kept))]
+    if incomplete := n_incomplete(scans):
+        sentences.append(wording.missing.format(Unit=unit.capitalize(), scans=count(incomplete, "scan")))
+    if n_censored := int(scans["n_censored"].sum()):
+        sentences.append(wording.censored.format(n_censored=n_censored))
+    return paragraph(*sentences)

@@ -1,0 +1,92 @@
+"""The questions that the reports ask of a site's result, each asked in one place."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ksic_connect.data.results import SiteResult
+from ksic_connect.errors import InputError
+
+# Derived: the fewest subjects, or sites, that the analysis resamples or splits. The texts say "three".
+FEWEST_TO_RESAMPLE = 3
+
+
+class DenseMatrices(NamedTuple):
+    """A site's matrices, each of shape (n_regions, n_regions)."""
+
+    correlation: np.ndarray
+    partial_correlation: np.ndarray
+    pearson: np.ndarray
+
+
+class PearsonAgreement(NamedTuple):
+    """The slope and the root mean squared difference of the model's correlations against Pearson's."""
+
+    slope: float
+    rmse: float
+
+
+def is_voxels(site: SiteResult) -> bool:
+    """Whether the site's columns are single voxels."""
+    return bool(site.settings["voxels"])
+
+
+def unit_of(site: SiteResult) -> str:
+    """The word for one of the site's columns."""
+    return "voxel" if is_voxels(site) else "region"
+
+
+def has_dense_matrix(site: SiteResult) -> bool:
+    """Whether the site has its `dense_matrices`. Voxels and very many regions have none."""
+    return site.correlation is not None
+
+
+def dense_matrices(site: SiteResult) -> DenseMatrices:
+    """The site's three matrices, which are stored all together or not at all."""
+    if not has_dense_matrix(site):
+        raise InputError("A model of voxels or of very many regions has no matrix. Try `plot_networks`.")
+    return DenseMatrices(
+        correlation=np.asarray(site.correlation),
+        partial_correlation=np.asarray(site.partial_correlation),
+        pearson=np.asarray(site.pearson),
+    )
+
+
+def is_shrunk(site: SiteResult) -> bool:
+    """Whether the fit has a ridge and shrinkage. Otherwise it is the paper's, with a nugget."""
+    return "ridge" in site.settings
+
+
+def pearson_agreement(site: SiteResult) -> PearsonAgreement | None:
+    """How closely the model follows Pearson's correlations, where that is known."""
+    if "pearson_slope" not in site.settings:
+        return None
+    return PearsonAgreement(site.settings["pearson_slope"], site.settings["pearson_rmse"])
+
+
+def used_scans(site: SiteResult) -> pd.DataFrame:
+    """The rows of the scans that the model was fitted to."""
+    return site.scans[site.scans["used"].astype(bool)]
+
+
+def scored_scans(site: SiteResult) -> pd.DataFrame:
+    """The rows of the scans that have a held-out log-score."""
+    return used_scans(site).dropna(subset="log_score")
+
+
+def n_subjects(scans: pd.DataFrame) -> int:
+    """The number of subjects in a table of scans. Ids may repeat between sites."""
+    return len(scans.drop_duplicates(["site", "subject"]))
+
+
+def n_incomplete(scans: pd.DataFrame) -> int:
+    """The number of scans in a table that lack a region."""
+    return int((scans["n_missing_regions"] > 0).sum())
+
+
+def is_undiagnosed(site: SiteResult) -> bool:
+    """Whether the site has enough subjects for cluster stability and held-out log-scores, yet has neither."""
+    if n_subjects(used_scans(site)) < FEWEST_TO_RESAMPLE:
+        return False
+    return scored_scans(site).empty and bool(site.networks.clusters["stability"].isna().all())

@@ -1,0 +1,41 @@
+"""The outline of a site's report."""
+
+from ksic_connect.data.results import SiteResult
+from ksic_connect.report.document import Document
+from ksic_connect.report.outline import Entry, fill_outline, subtitle
+from ksic_connect.report.sections.clusters import site_networks
+from ksic_connect.report.sections.connections import connections
+from ksic_connect.report.sections.connectivity_matrices import connectivity_matrices
+from ksic_connect.report.sections.fit_checks import fit_checks
+from ksic_connect.report.sections.methods_text.methods_section import site_methods
+from ksic_connect.report.sections.scan_lists import site_scans
+from ksic_connect.report.sections.site_prediction import site_prediction
+from ksic_connect.report.sections.site_summary import site_summary
+from ksic_connect.report.sections.time_structure import time_structure
+
+SITE_OUTLINE: list[Entry[SiteResult]] = [
+    Entry("Connectivity", connectivity_matrices, figures=("correlation", "partial_correlation")),
+    Entry("Networks", site_networks, figures=("network_correlation", "networks")),
+    Entry("Connections", connections, figures=("edges", "seed_maps", "seed_profile", "distance")),
+    Entry("Prediction", site_prediction, figures=("log_scores",)),
+    Entry("Time", time_structure, figures=("spectrum", "autocorrelation")),
+    Entry(
+        "Fit checks",
+        fit_checks,
+        figures=("pearson", "validation", "scan_scores", "convergence", "missing_regions"),
+    ),
+    Entry("Scans", site_scans),
+    Entry("Methods", site_methods),
+]
+
+
+def site_document(site: SiteResult) -> Document:
+    """Describe the report of one site."""
+    return Document(
+        title=site.name,
+        subtitle=subtitle([site]),
+        simulated=site.settings["simulated"],
+        summary=site_summary(site),
+        warnings=site.warnings,
+        sections=fill_outline(SITE_OUTLINE, site),
+    )

@@ -1,0 +1,35 @@
+"""The outline of the report on all sites."""
+
+from ksic_connect.data.results import StudyResult
+from ksic_connect.report.document import Document
+from ksic_connect.report.outline import Entry, fill_outline, subtitle
+from ksic_connect.report.sections.clusters import consensus_networks
+from ksic_connect.report.sections.methods_text.methods_section import study_methods
+from ksic_connect.report.sections.scan_lists import study_scans
+from ksic_connect.report.sections.site_similarity import site_similarity
+from ksic_connect.report.sections.sites_overview import sites_overview
+from ksic_connect.report.sections.study_prediction import study_prediction
+from ksic_connect.report.sections.study_summary import study_summary, study_warnings
+from ksic_connect.report.words import count
+
+STUDY_OUTLINE: list[Entry[StudyResult]] = [
+    Entry("Sites", sites_overview),
+    Entry("Prediction", study_prediction, figures=("ranking", "log_scores")),
+    Entry("Similarity", site_similarity, figures=("similarity",)),
+    Entry("Consensus networks", consensus_networks, figures=("network_correlation", "networks")),
+    Entry("Scans", study_scans),
+    Entry("Methods", study_methods),
+]
+
+
+def study_document(study: StudyResult) -> Document:
+    """Describe the report of all sites."""
+    n_sites = len(study.sites) + len(study.without_result)
+    return Document(
+        title=f"Study of {count(n_sites, 'site')}",
+        subtitle=subtitle(study.sites),
+        simulated=any(site.settings["simulated"] for site in study.sites),
+        summary=study_summary(study),
+        warnings=study_warnings(study),
+        sections=fill_outline(STUDY_OUTLINE, study),
+    )
