@@ -20,14 +20,24 @@ def awkward():
 
 
 @pytest.fixture(scope="session")
+def with_settings():
+    def change(site, **settings):
+        return replace(site, settings=site.settings | settings)
+
+    return change
+
+
+@pytest.fixture(scope="session")
 def score_table():
-    def build(cells):
+    def build(splits):
         """From {(site, n_train, trial): {method: a log-score or a status}}."""
-        rows = [
-            (site, method, size, trial, *((np.nan, np.nan, v) if isinstance(v, str) else (v, 1.0, "ok")))
-            for (site, size, trial), cell in cells.items()
-            for method, v in cell.items()
-        ]
+        rows = []
+        for (site, size, trial), outcomes in splits.items():
+            for method, outcome in outcomes.items():
+                if isinstance(outcome, str):
+                    rows.append((site, method, size, trial, np.nan, np.nan, outcome))
+                else:
+                    rows.append((site, method, size, trial, outcome, 1.0, "ok"))
         return pd.DataFrame(rows, columns=SCORE_COLUMNS)
 
     return build
@@ -36,15 +46,17 @@ def score_table():
 @pytest.fixture(scope="session")
 def model():
     """Four simulated scans of 392 regions. No scan has the tenth region, and the first lacks five more."""
-    rng, atlas = np.random.default_rng(0), load_atlas("cc400").table
+    rng = np.random.default_rng(0)
+    atlas = load_atlas("cc400").table
     scans = np.array([simulate_scan(atlas, 100, rng) for _ in range(4)])
-    scans[:, :, 9] = scans[0, :, 20:25] = 0
+    scans[:, :, 9] = 0
+    scans[0, :, 20:25] = 0
     with pytest.warns(UserWarning, match="vary in no scan"):
         return KSICCovariance(atlas="cc400").fit(scans)
 
 
 @pytest.fixture(scope="session")
-def make_site(model, score_table):
+def make_site(model, score_table, with_settings):
     def build(name, shift=0.0):
         """The model's result with awkward names, a scan left out, and made-up scores."""
         result = model._result
@@ -58,7 +70,7 @@ def make_site(model, score_table):
             "used": False,
             "reason": "cut <short>",
         }
-        cells = {
+        splits = {
             (name, size, trial): {
                 "ksic-shrunk": 1.5 + 0.1 * trial,
                 "ksic-cor": 1.5 + 0.1 * trial + (0.3 if size == 2 else -0.02) + shift,
@@ -69,12 +81,11 @@ def make_site(model, score_table):
             for trial in range(2)
         }
         return replace(
-            result,
+            with_settings(result, simulated=True),
             name=name,
-            settings=result.settings | {"simulated": True},
             networks=replace(result.networks, regions=regions),
             scans=pd.concat([used, pd.DataFrame([left_out])], ignore_index=True),
-            scores=score_table(cells),
+            scores=score_table(splits),
             convergence=pd.DataFrame({"sweep": [2, 3], "change": [0.1, 0.001]}),
         )
 
@@ -89,10 +100,8 @@ def site(make_site):
 @pytest.fixture(scope="session")
 def make_study():
     def build(sites, without_result=()):
-        scores, scans = (
-            pd.concat([getattr(site, table) for site in sites], ignore_index=True)
-            for table in ("scores", "scans")
-        )
+        scores = pd.concat([site.scores for site in sites], ignore_index=True)
+        scans = pd.concat([site.scans for site in sites], ignore_index=True)
         return StudyResult(sites, dict(without_result), scores, scans, *compare_sites(sites), ["A <note>."])
 
     return build

@@ -24,7 +24,8 @@ def browser():
 @pytest.fixture
 def page(browser):
     """A page on which any console message, script error or network request fails the test."""
-    opened, faults = browser.new_page(viewport={"width": 1280, "height": 720}), []
+    opened = browser.new_page(viewport={"width": 1280, "height": 720})
+    faults = []
     opened.on("console", lambda message: faults.append(message.text))
     opened.on("pageerror", faults.append)
     opened.on("request", lambda asked: asked.url.startswith(("file:", "data:")) or faults.append(asked.url))
@@ -35,7 +36,8 @@ def page(browser):
 
 def test_the_picker_and_the_matrix_show_the_model_s_values(page, written, site):
     page.goto((written[1] / "report.html").as_uri())
-    labels, order = region_labels(site.networks.regions), matrix_order(site)
+    labels = region_labels(site.networks.regions)
+    order = matrix_order(site)
     for measure, matrix in (
         ("Correlation", site.correlation),
         ("Partial correlation", site.partial_correlation),
@@ -51,7 +53,7 @@ def test_the_picker_and_the_matrix_show_the_model_s_values(page, written, site):
     box = page.locator("#matrix").bounding_box()
     page.mouse.move(box["x"] + 0.7 * box["width"], box["y"] + 0.4 * box["height"])
     *names, value = page.locator("#tooltip").text_content().split("\n")
-    row, column = (labels.index(name.rsplit(" (", 1)[0].removesuffix(" (mixed)")) for name in names)
+    row, column = (labels.index(name.replace(" (mixed)", "").rsplit(" (", 1)[0]) for name in names)
     assert float(value.split(": ")[1]) == pytest.approx(matrix[row, column], abs=6e-4)
     assert list(order).index(row) == pytest.approx(0.4 * 402, abs=1.5)
     assert list(order).index(column) == pytest.approx(0.7 * 402 - 10, abs=1.5)
@@ -67,6 +69,14 @@ def test_tables_sort_by_number(page, written, site):
         table.get_by_role("button", name="Regions").first.click()
         sizes = [int(text) for text in table.locator("td:nth-child(2)").all_text_contents()]
         assert sizes == sorted(site.networks.clusters["n_regions"], reverse=descending)
+
+
+def test_rows_stay_whole_and_blank_cells_sort_last(page, written):
+    page.goto((written[0] / "index.html").as_uri())
+    table = page.locator("#prediction table").first
+    for methods in (["ksic-cor", "naive-vecchia", "mle"], ["mle", "naive-vecchia", "ksic-cor"]):
+        table.get_by_role("button", name="Minus ksic-shrunk").click()
+        assert table.locator("td:first-child").all_text_contents() == [*methods, "ksic-shrunk"]
 
 
 @pytest.mark.parametrize("width", [1280, 375])

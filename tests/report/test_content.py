@@ -8,18 +8,20 @@ import pytest
 from ksic_connect.core.pseudo_covariance import DENSE_LIMIT
 from ksic_connect.data.read_options import BUILT_IN_ATLASES
 from ksic_connect.data.results import SCAN_COLUMNS, SCORE_COLUMNS, StudyResult
-from ksic_connect.options import METHODS
+from ksic_connect.options import METHODS, PROTOCOLS
 from ksic_connect.report import method_facts, write_study_report
 from ksic_connect.report.document import Cell, is_numeric
 from ksic_connect.report.font import printable
 from ksic_connect.report.sections.methods_text.analysis_paragraphs import MOST_FOR_WARD
 from ksic_connect.report.sections.methods_text.methods_section import site_methods
+from ksic_connect.report.sections.methods_text.references import cited_in
 from ksic_connect.report.site_outline import site_document
 from ksic_connect.report.study_outline import study_document
 
 
-def methods_text(site, **settings):
-    return str(site_methods(replace(site, settings=site.settings | settings)))
+@pytest.fixture
+def methods_text(with_settings):
+    return lambda site, **settings: str(site_methods(with_settings(site, **settings)))
 
 
 def test_the_site_summary_says_where_ksic_loses(site):
@@ -57,10 +59,10 @@ def test_the_study_repeats_every_warning_once(study):
 
 def test_the_study_summary_names_no_winner_of_a_tie(study, score_table):
     def summary(*gaps):
-        cells = {
+        splits = {
             (s.name, 5, 0): {"ksic-shrunk": 1, "mle": 1 + g} for s, g in zip(study.sites, gaps, strict=False)
         }
-        compared = replace(study, sites=study.sites[: len(gaps)], scores=score_table(cells), similarity=None)
+        compared = replace(study, sites=study.sites[: len(gaps)], scores=score_table(splits), similarity=None)
         return study_document(compared).summary["Prediction"]
 
     assert "mle and ksic-shrunk rank joint first" in summary(0.1, -0.1)
@@ -81,16 +83,33 @@ def test_a_study_without_any_result_has_a_report(tmp_path):
     assert "empty file" in page
 
 
-def test_the_methods_text_has_this_run_s_settings(site):
-    reading = {"low_pass": "0.08", "where": "DX_GROUP == 1"}
+def test_the_methods_text_has_this_run_s_settings(site, methods_text):
+    reading = {"low_pass": 0.08, "where": "DX_GROUP == 1"}
     text = methods_text(site, n_neighbors=77, ridge=0.33, kernel_weight=0.21, seed=9, reading=reading)
-    for phrase in ("up to 77", "strength 0.33", "weight 0.21", "seed 9", "at 0.08 Hz", "DX_GROUP == 1"):
+    for phrase in ("up to 77", "strength 0.33", "weight 0.21", "seed 9", "DX_GROUP == 1"):
         assert phrase in text
+    assert "cleaned by a low-pass filter at 0.08 Hz." in text
     assert "4 simulated scans" in text
     assert "Craddock RC" in text
 
 
-def test_abide_is_credited_only_for_its_own_files(site):
+def test_each_protocol_is_described_in_its_own_words(site, methods_text):
+    default = methods_text(site)
+    assert "Regions without signal, in 4 scans, were treated as missing data" in default
+    assert "held-out scans on the kept frequencies" in default
+    paper = methods_text(site, protocol="paper")
+    assert "missing regions were taken as zeros" in paper
+    assert "held-out scans on all volumes" in paper
+    assert "missing data" not in paper
+
+
+def test_an_unknown_method_is_ranked_and_listed(site):
+    document = site_document(replace(site, scores=site.scores.replace({"method": {"ksic-cor": "another"}})))
+    assert "0.020 nats per value worse than another" in document.summary["Prediction"]
+    assert "Unknown to this version" in str(document.sections)
+
+
+def test_abide_is_credited_only_for_its_own_files(site, methods_text):
     named = replace(site, scans=site.scans.assign(file="x/Caltech_0051456_rois_cc400.1D"))
     assert "Di Martino A" in methods_text(named, simulated=False)
     assert "Di Martino" not in methods_text(named, simulated=True)
@@ -98,8 +117,8 @@ def test_abide_is_credited_only_for_its_own_files(site):
 
 
 @pytest.mark.parametrize("atlas", BUILT_IN_ATLASES)
-def test_every_built_in_atlas_is_cited(site, atlas):
-    *paragraphs, references = site_methods(replace(site, settings=site.settings | {"atlas": atlas}))
+def test_every_built_in_atlas_is_cited(site, with_settings, atlas):
+    *paragraphs, references = site_methods(with_settings(site, atlas=atlas))
     author = paragraphs[0].text.split("atlas (")[1].split()[0]
     assert any(item.startswith(author) for item in references.items)
 
@@ -108,6 +127,15 @@ def test_the_report_knows_every_method():
     assert method_facts.in_order(reversed(METHODS)) == list(METHODS)
     styles = {method_facts.plot_style(method) for method in (*METHODS, "unknown")}
     assert len(styles) == len(METHODS) + 1
+
+
+def test_every_protocol_has_its_wording(site, methods_text):
+    assert len({methods_text(site, protocol=protocol) for protocol in PROTOCOLS}) == len(PROTOCOLS)
+
+
+def test_every_method_s_citation_has_a_reference():
+    citations = filter(None, map(method_facts.citation, METHODS))
+    assert {len(cited_in(citation)) for citation in citations} == {1}
 
 
 def test_the_report_knows_the_limit_of_ward():

@@ -45,9 +45,9 @@ def test_one_scan_of_two_regions(rng):
     assert not names & {"networks", "edges", "distance", "log_scores", "scan_scores"}
 
 
-def test_voxels_have_seed_maps_instead_of_matrices(site):
+def test_voxels_have_seed_maps_instead_of_matrices(site, with_settings):
     no_matrix = dict.fromkeys(["correlation", "partial_correlation", "pearson"])
-    document = site_document(replace(site, settings=site.settings | {"voxels": True}, **no_matrix))
+    document = site_document(replace(with_settings(site, voxels=True), **no_matrix))
     names = check_figures(replace(document, sections=document.sections[:2]), SITE_OUTLINE)
     assert names == {"networks", "network_correlation", "seed_maps", "seed_profile"}
 

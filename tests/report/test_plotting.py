@@ -1,4 +1,5 @@
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -24,6 +25,15 @@ def test_a_plot_stays_on_its_axes_and_is_stamped(loaded, name):
     assert mine.has_data()
     assert not other.has_data()
     assert mine.get_title("left") == STAMP
+
+
+@pytest.mark.parametrize("partial", [False, True])
+def test_the_matrix_is_the_one_asked_for(loaded, site, partial):
+    positive = np.full_like(site.correlation, 0.5)
+    loaded._result = replace(site, correlation=positive, partial_correlation=-positive)
+    ax = plotting.plot_matrix(loaded, Figure().add_subplot(), partial=partial)
+    red, _, blue, _ = ax.images[0].get_array()[0, 1]
+    assert (blue > red) == partial
 
 
 def test_a_seed_is_named_by_its_id(model):

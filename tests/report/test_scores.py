@@ -8,7 +8,8 @@ from ksic_connect.report.sections import site_prediction, verdicts
 
 
 def test_a_method_gains_nothing_by_missing_the_hard_splits(score_table):
-    easy, hard = {"mle": 1.0, "ksic-cor": 1.1}, {"mle": "too few data", "ksic-cor": 5.0}
+    easy = {"mle": 1.0, "ksic-cor": 1.1}
+    hard = {"mle": "too few data", "ksic-cor": 5.0}
     paired = pair_scores(score_table({("A", 2, 0): hard, ("A", 5, 0): hard, ("A", 10, 0): easy}))
     assert score_statistics.ranking(paired)["mean"].to_dict() == pytest.approx(
         {"ksic-cor": 4 / 3, "mle": 5 / 3}
@@ -17,7 +18,8 @@ def test_a_method_gains_nothing_by_missing_the_hard_splits(score_table):
 
 
 def test_intervals_are_over_sites_and_ignore_the_number_of_trials(score_table, rng):
-    gaps, levels = [0.1, 0.2, 0.4, 0.15], rng.normal(0, 5, (4, 50))
+    gaps = [0.1, 0.2, 0.4, 0.15]
+    levels = rng.normal(0, 5, (4, 50))
     expected = stats.ttest_1samp(gaps, 0).confidence_interval()
     for n_trials in ([1, 1, 1, 1], [50, 3, 20, 1]):
         table = {
