@@ -9,7 +9,6 @@ tunes itself on training subjects.
 import argparse
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -19,66 +18,66 @@ from common import large_sites, show
 from joblib import Memory, Parallel, delayed
 
 from ksic_connect import load_sites
-from ksic_connect.connectivity.cohort import Cohort
-from ksic_connect.connectivity.comparison import trial_cells
-from ksic_connect.connectivity.completion import mean_pearson, pair_sums
-from ksic_connect.connectivity.describe import agreement
-from ksic_connect.connectivity.evidence import Evidence
-from ksic_connect.connectivity.fitted import lend, whole_site
-from ksic_connect.connectivity.model import RegionModel, SiteModel
-from ksic_connect.connectivity.rivals import PENALTY_STEP, glasso_factor, typical_penalty, walk_downhill
-from ksic_connect.connectivity.scans import BandScan
-from ksic_connect.core.factor import to_correlation
+from ksic_connect.connectivity.compare.lookup import fit_method
+from ksic_connect.connectivity.compare.sklearn_rivals import glasso_factor, penalty_at, walk_downhill
+from ksic_connect.connectivity.compare.trials import trial_splits
+from ksic_connect.connectivity.fitted_site import site_prior
+from ksic_connect.connectivity.model.missing_regions import MaskedRows
+from ksic_connect.connectivity.model.pearson import mean_pearson
+from ksic_connect.connectivity.model.region_model import RegionModel
+from ksic_connect.connectivity.model.site_model import SiteModel
+from ksic_connect.connectivity.prepare.band_scan import BandScan
+from ksic_connect.connectivity.prepare.prepared_site import PreparedSite, prepare_site
+from ksic_connect.connectivity.shrunk.fit import site_moments
+from ksic_connect.connectivity.shrunk.moments import SiteMoments
+from ksic_connect.connectivity.summarize.describe import pearson_agreement
+from ksic_connect.data.prior import Prior
+from ksic_connect.data.settings import Analysis
 from ksic_connect.errors import NotEstimableError
-from ksic_connect.options import Analysis
-from ksic_connect.workflow.tasks import SiteJob
 
 SIZES = (2, 5, 10)
 
 
-def best_glasso(evidence: Evidence, test: list[BandScan], solve: Callable) -> float:
+def best_glasso(moments: SiteMoments, test: list[BandScan], solve: Callable) -> float:
     """The lowest test score over penalties and overall scales."""
 
     @cache
     def score(step: int) -> float:
         try:
-            factor = solve(
-                evidence.total.covariance.round(6), typical_penalty(evidence.total.count) * PENALTY_STEP**step
-            )
+            factor = solve(moments.total.covariance().round(6), penalty_at(step, moments.total.n_rows))
         except NotEstimableError:
             return math.inf
         plain, doubled = (
-            SiteModel(RegionModel.sparse(factor.scaled(s)), evidence.pilot.time).log_score(test)
+            SiteModel(RegionModel.sparse(factor.scaled(s)), moments.whitened.time).log_score(test)
             for s in (1, 2)
         )
-        # The score is a constant plus (log(scale) + misfit / scale) / 2, so two scales give its minimum.
-        misfit = 4 * (plain - doubled) + 2 * math.log(2)
-        return plain + (math.log(misfit) + 1 - misfit) / 2
+        # The score is a constant plus (log(scale) + variance_ratio / scale) / 2, so two scales fix it.
+        variance_ratio = 4 * (plain - doubled) + 2 * math.log(2)
+        return plain + (math.log(variance_ratio) + 1 - variance_ratio) / 2
 
     return score(walk_downhill(score))
 
 
-def measure(name: str, cohort: Cohort, trial: int, solve: Callable) -> list[dict]:
+def measure(site: PreparedSite, priors: list[Prior], trial: int, solve: Callable) -> list[dict]:
     """One row per training size."""
 
     def pearson(scans: list[BandScan]) -> np.ndarray:
         subjects = {scan.subject for scan in scans}
-        return mean_pearson(
-            pair_sums([(s.cosines, s.missing) for s in cohort.scans if s.subject in subjects])
-        )
+        return mean_pearson([MaskedRows(s.cosines, s.missing) for s in site.scans if s.subject in subjects])
 
+    methods = ["ksic-shrunk", "ksic-cor", "ledoit-wolf", *(["ksic-pooled"] if priors else [])]
     rows = []
-    for size, training, test in trial_cells(cohort, trial, SIZES):
-        methods = ["ksic-shrunk", "ksic-cor", "ledoit-wolf", *(["ksic-pooled"] if cohort.priors else [])]
-        models = {method: training.fit(method) for method in methods}
-        row = {"site": name, "n": size, **{method: model.log_score(test) for method, model in models.items()}}
-        row["best-glasso"] = best_glasso(training.evidence, test, solve)
-        own, held_out = pearson(training.scans), pearson(test)
-        fitted = np.where(np.isnan(own), np.nan, to_correlation(models["ksic-shrunk"].region.covariance()))
+    for size, training, test in trial_splits(site, Analysis(), trial, priors, SIZES):
+        models = {method: fit_method(method, training) for method in methods}
+        row = {"site": site.name, "n": size}
+        row |= {method: model.log_score(test) for method, model in models.items()}
+        row["best-glasso"] = best_glasso(site_moments(training), test, solve)
+        own = pearson(training.scans)
+        fitted = np.where(np.isnan(own), np.nan, models["ksic-shrunk"].region.correlation())
         for label, matrix in (("model", fitted), ("Pearson", own)):
-            row |= {
-                f"{label} {key.split('_')[1]}": value for key, value in agreement(matrix, held_out).items()
-            }
+            agreement = pearson_agreement(matrix, pearson(test))
+            row[f"{label} slope"] = agreement.slope
+            row[f"{label} rmse"] = agreement.rmse
         rows.append(row)
     return rows
 
@@ -93,15 +92,11 @@ def main() -> None:
     parser.add_argument("--cache", help="a folder that keeps the graphical lasso's solutions")
     given = parser.parse_args()
 
-    cohorts = {
-        name: SiteJob(site, [], Analysis(), {}).cohort() for name, site in load_sites(given.folder).items()
-    }
-    lent = {name: lend(whole_site(cohort)) for name, cohort in cohorts.items()}
+    sites = {name: prepare_site(site) for name, site in load_sites(given.folder).items()}
+    priors = {name: site_prior(site, seed=0) for name, site in sites.items()}
     solve = Memory(given.cache, verbose=0).cache(glasso_factor)
     tasks = [
-        delayed(measure)(
-            name, replace(cohorts[name], priors=[lent[k] for k in lent if k != name]), trial, solve
-        )
+        delayed(measure)(sites[name], [priors[other] for other in priors if other != name], trial, solve)
         for name in large_sites(given.folder, given.site)
         for trial in range(given.splits)
     ]

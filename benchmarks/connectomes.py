@@ -17,10 +17,12 @@ from common import large_sites, show
 from nilearn.connectome import ConnectivityMeasure
 
 from ksic_connect import KSICConnectivity
-from ksic_connect.connectivity.scans import standardize
+from ksic_connect.connectivity.prepare.standardize import standardize
 
 
-def judge(first: np.ndarray, second: np.ndarray, later: list[np.ndarray], observed: list[np.ndarray]) -> dict:
+def evaluate(
+    first: np.ndarray, second: np.ndarray, later: list[np.ndarray], observed: list[np.ndarray]
+) -> dict:
     """Score connectomes of shape (n_scans, n_regions, n_regions) from both halves."""
     terms = []
     for estimate, series, seen in zip(first, later, observed, strict=True):
@@ -33,14 +35,14 @@ def judge(first: np.ndarray, second: np.ndarray, later: list[np.ndarray], observ
                 error,
             ]
         )
-    log_variance, misfit, error = np.mean(terms, axis=0)
+    log_variance, variance_ratio, error = np.mean(terms, axis=0)
     # Regions that some scans lack would identify them for free.
     shared = np.all(observed, axis=0)
     pairs = np.triu(np.outer(shared, shared), 1)
     similarity = np.corrcoef(first[:, pairs], second[:, pairs])[: len(first), len(first) :]
     return {
-        "log-score": (np.log(2 * np.pi) + log_variance + misfit) / 2,
-        "at best scale": (np.log(2 * np.pi * misfit) + log_variance + 1) / 2,
+        "log-score": (np.log(2 * np.pi) + log_variance + variance_ratio) / 2,
+        "at best scale": (np.log(2 * np.pi * variance_ratio) + log_variance + 1) / 2,
         "squared error": error,
         "identified": np.mean(similarity.argmax(axis=1) == np.arange(len(first))),
     }
@@ -59,7 +61,7 @@ def main() -> None:
             ~standardize(a, "").missing & ~standardize(b, "").missing for a, b in zip(*halves, strict=True)
         ]
         ours, theirs = (
-            judge(*(measure.fit_transform(list(half)) for half in halves), list(halves[1]), observed)
+            evaluate(*(measure.fit_transform(list(half)) for half in halves), list(halves[1]), observed)
             for measure in (KSICConnectivity(atlas=site.atlas), ConnectivityMeasure(kind="correlation"))
         )
         rows[name] = {

@@ -27,8 +27,8 @@ from sklearn.covariance import GraphicalLassoCV
 from threadpoolctl import threadpool_limits
 
 from ksic_connect import KSIC, KSICCovariance, load_sites
-from ksic_connect.core.descent import descend
 from ksic_connect.core.factor import log_likelihood
+from ksic_connect.core.kronecker_projection import project_kronecker
 from ksic_connect.core.mode_design import ModeDesign
 from ksic_connect.core.neighbor_search import SEARCH_BUDGET, most_correlated
 from ksic_connect.core.pseudo_covariance import needed_pairs, pseudo_covariance
@@ -198,7 +198,7 @@ def search(_: Path) -> None:
                 time.perf_counter() - started,
                 pseudo_covariance(train, 0, pairs=pattern.pairs),
             )
-            factors = descend(lambda *_, covariance=covariance: covariance, [pattern]).factors
+            factors = project_kronecker(lambda *_, covariance=covariance: covariance, [pattern]).factors
             outcomes.append((seconds, -log_likelihood(test, factors).mean() / n_voxels))
         (fast, score), (exact, best) = outcomes
         say(

@@ -3,15 +3,15 @@
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Imported on first use, so that the command line answers --help without loading numba or nilearn.
 _PUBLIC = {
     "KSIC": "core.ksic",
-    "KSICConnectivity": "connectivity.connectome",
-    "KSICCovariance": "models",
+    "KSICConnectivity": "estimators.ksic_connectivity",
+    "KSICCovariance": "estimators.ksic_covariance",
     "ParametricKSIC": "parametric",
-    "load_model": "models",
+    "load_model": "estimators.ksic_covariance",
     "load_sites": "io.read.load_sites",
 }
 __all__ = ["KSIC", "KSICConnectivity", "KSICCovariance", "ParametricKSIC", "load_model", "load_sites"]

@@ -7,19 +7,25 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
 from ksic_connect import __version__
+from ksic_connect.connectivity.compare.methods import POOLED, compared_methods, method_names
 from ksic_connect.data.read_options import BUILT_IN_ATLASES, CONFOUND_STRATEGIES, PIPELINES, ReadOptions
+from ksic_connect.data.settings import PROTOCOLS, Analysis
 from ksic_connect.errors import InputError
-from ksic_connect.options import METHODS, PROTOCOLS, Analysis
 
 if TYPE_CHECKING:
     from ksic_connect.data.results import StudyResult
 
-SITE_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+# Exit statuses. The last is the shell's for Ctrl-C.
+SITE_FAILED = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
+# A judgement: more clusters than this cannot be told apart in the figures.
+_MOST_NETWORKS = 40
 _PATH = click.Path(path_type=Path)
 _RESUME = "Finished sites are kept: the same command resumes."
 
@@ -69,6 +75,11 @@ def _warn(message: str) -> None:
     click.echo(message, err=True)
 
 
+def _fail(message: str, status: int) -> NoReturn:
+    _warn(f"Error: {message}")
+    sys.exit(status)
+
+
 class _Commands(click.Group):
     """Turns the failures that are not our bugs into a message and an exit status."""
 
@@ -76,20 +87,17 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except InputError as error:
-            message, status = str(error), BAD_INPUT
+            _fail(str(error), BAD_INPUT)
         except KeyboardInterrupt:
-            message, status = f"Interrupted. {_RESUME}", INTERRUPTED
+            _fail(f"Interrupted. {_RESUME}", INTERRUPTED)
         except (MemoryError, BrokenExecutor):
-            message, status = f"A process died or ran out of memory. Try fewer --jobs. {_RESUME}", SITE_FAILED
+            _fail(f"A process died or ran out of memory. Try fewer --jobs. {_RESUME}", SITE_FAILED)
         except BrokenPipeError:
             raise
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-                message, status = f"The disk is full ({error}). Free some space. {_RESUME}", SITE_FAILED
-            else:
-                message, status = f"{error}. Check the path and its permissions.", BAD_INPUT
-        _warn(f"Error: {message}")
-        sys.exit(status)
+                _fail(f"The disk is full ({error}). Free some space. {_RESUME}", SITE_FAILED)
+            _fail(f"{error}. Check the path and its permissions.", BAD_INPUT)
 
 
 @click.group(
@@ -107,20 +115,36 @@ def main() -> None:
 @click.option("-o", "--out", metavar="OUT", type=_PATH, required=True, help="The folder for results.")
 @_reading_options
 @click.option("--strict", is_flag=True, help="Stop if any scan is unreadable.")
-@click.option("--methods", metavar="A,B,...", default="", help=f"Compare these, from {', '.join(METHODS)}.")
+@click.option(
+    "--methods", metavar="A,B,...", default="", help=f"Compare these, from {', '.join(method_names())}."
+)
 @click.option(
     "--protocol", type=click.Choice(PROTOCOLS), default="default", help="paper: the paper's own recipe."
 )
-@click.option("--pool", is_flag=True, help="Also fit ksic-pooled, which borrows from the other sites.")
+@click.option("--pool", is_flag=True, help=f"Also fit {POOLED}, which borrows from the other sites.")
 @click.option(
     "--prior", metavar="MODEL", type=_PATH, multiple=True, help="Borrow from this model.npz. Repeatable."
 )
-@click.option("--trials", metavar="N", type=click.IntRange(0), default=5, help="Random splits. [default: 5]")
 @click.option(
-    "--networks", "n_networks", metavar="N", type=click.IntRange(1, 40), default=12, help="[default: 12]"
+    "--trials",
+    metavar="N",
+    type=click.IntRange(0),
+    default=Analysis.trials,
+    help=f"Random splits. [default: {Analysis.trials}]",
 )
 @click.option(
-    "--nugget", type=click.FloatRange(0, 1), default=1e-6, help="For singular fits. [default: 1e-6]"
+    "--networks",
+    "n_networks",
+    metavar="N",
+    type=click.IntRange(1, _MOST_NETWORKS),
+    default=Analysis.n_networks,
+    help=f"[default: {Analysis.n_networks}]",
+)
+@click.option(
+    "--nugget",
+    type=click.FloatRange(0, 1),
+    default=Analysis.nugget,
+    help="For singular fits. [default: 1e-6]",
 )
 @click.option("--connectomes", is_flag=True, help="Also write one correlation matrix per scan.")
 @click.option("--no-report", is_flag=True, help="Store results only; `ksic-connect report` draws them later.")
@@ -135,17 +159,17 @@ def run(
     An INPUT is a folder, a scan file, or a manifest with the columns file, subject and site.
     """
     named = tuple(name.strip().lower() for name in methods.split(",") if name.strip())
-    pool = pool or ("ksic-pooled" in named and not prior)
-    analysis = Analysis(named, pool=pool or bool(prior), **_take(Analysis, given))
+    pool_sites = pool or (POOLED in named and not prior)
+    analysis = Analysis(named, pool=pool_sites or bool(prior), **_take(Analysis, given))
     reading = ReadOptions(cache=out / ".cache", **_take(ReadOptions, given))
+    # Refuses an unknown method before the slow imports.
+    compared_methods(analysis)
 
-    from ksic_connect.workflow.run import Execution
+    from ksic_connect.workflow.request import Execution, Request
     from ksic_connect.workflow.run import run as run_study
 
     execution = Execution(report=not given.pop("no_report"), progress=True, say=_warn, **given)
-    study, failures = run_study(
-        inputs, out, reading, analysis, execution, pool_sites=pool, saved_priors=prior
-    )
+    study, failures = run_study(Request(inputs, reading, analysis, pool_sites, prior), out, execution)
     _finish(study, failures, out / ("index.html" if execution.report else "scores.tsv"))
 
 
@@ -154,13 +178,11 @@ def run(
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def check(inputs: tuple[Path, ...], as_json: bool, **given: Any) -> None:
     """Show what the input holds and what is wrong with it. Fits nothing."""
-    from ksic_connect.io.read.load_sites import read_study
-    from ksic_connect.workflow.check import as_text, inventory
+    from ksic_connect.workflow.check import as_text, inventory, is_usable
 
-    study = read_study(inputs, ReadOptions(**given), progress=True)
-    found = inventory(study)
+    found = inventory(inputs, ReadOptions(**given), progress=True)
     click.echo(json.dumps(found, indent=1) if as_json else as_text(found))
-    if not study.sites or any(scan.unreadable for scan in study.left_out):
+    if not is_usable(found):
         sys.exit(BAD_INPUT)
 
 
@@ -173,7 +195,8 @@ def report(out: Path, jobs: int | None) -> None:
     from ksic_connect.workflow.publish import draw_reports, join_sites
 
     study = join_sites(Output(out))
-    _finish(study, draw_reports(Output(out), study, jobs, redraw=True, progress=True), out / "index.html")
+    failures = draw_reports(Output(out), study, jobs, redraw=True, progress=True)
+    _finish(study, failures, out / "index.html")
 
 
 @main.command()
@@ -208,16 +231,15 @@ def demo(out: Path, seed: int, jobs: int | None) -> None:
     """Simulate a small multi-site study and run on it."""
     from ksic_connect.connectivity.simulate import write_simulated_study
     from ksic_connect.io.store.output_folder import Output
-    from ksic_connect.workflow.run import Execution
+    from ksic_connect.workflow.request import Execution, Request
     from ksic_connect.workflow.run import run as run_study
 
     Output(out).claim()
-    scans, execution = out / "simulated-scans", Execution(jobs, progress=True, say=_warn)
+    scans = out / "simulated-scans"
     write_simulated_study(scans, seed)
-    _finish(
-        *run_study([scans], out, ReadOptions(), Analysis(seed=seed), execution, simulated=True),
-        out / "index.html",
-    )
+    request = Request([scans], analysis=Analysis(seed=seed), simulated=True)
+    study, failures = run_study(request, out, Execution(jobs, progress=True, say=_warn))
+    _finish(study, failures, out / "index.html")
 
 
 def _finish(study: "StudyResult", failures: dict[str, str], main_file: Path) -> None:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from ksic_connect.data.results import SiteResult
 from ksic_connect.errors import InputError
-from ksic_connect.models import KSICCovariance
+from ksic_connect.estimators.ksic_covariance import KSICCovariance
 from ksic_connect.report.document import Size
 from ksic_connect.report.figures import glass_brain, heat_maps, scatter_plots, score_plots, time_plots
 from ksic_connect.report.figures.style import RED, STAMP
@@ -169,6 +169,6 @@ def _axes(ax: Axes | None, site: SiteResult, size: Size = _PLOT_SIZE) -> Axes:
         from matplotlib import pyplot
 
         ax = pyplot.figure(figsize=size, layout="constrained").add_subplot()
-    if site.settings["simulated"]:
+    if site.settings.simulated:
         ax.set_title(STAMP, loc="left", color=RED, size="small", weight="bold")
     return ax

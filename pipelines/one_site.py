@@ -23,7 +23,7 @@ def main() -> None:
     given = parser.parse_args()
 
     (site,) = load_sites(given.input, sites=given.site, atlas=given.atlas).values()
-    model = KSICCovariance().fit(site)
+    model = KSICCovariance().fit(site).diagnose(site)
     model.save(given.out / "model.npz")
     pd.DataFrame(model.correlation_, site.regions, site.regions).to_csv(
         given.out / "correlation.tsv", sep="\t"

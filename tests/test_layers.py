@@ -1,54 +1,90 @@
 import ast
-from importlib.util import resolve_name
+import re
+from collections import Counter
 from pathlib import Path
 
 import ksic_connect
+from ksic_connect.connectivity.compare.methods import method_names
 
-# Imports point down this list, or stay within a layer.
+# Imports point down this list, or stay within one entry. A module belongs to the longest entry that fits it.
 LAYERS = [
-    ["__main__"],
-    ["cli"],
-    ["workflow", "models", "plotting"],
-    ["report"],
-    ["connectivity"],
-    ["io"],
-    ["data"],
-    ["parametric"],
-    ["baselines"],
-    ["core"],
-    ["options"],
-    ["errors", "__version__"],
+    "__main__",
+    "cli",
+    "workflow",
+    "plotting",
+    "estimators",
+    "report",
+    "group",
+    "connectivity.summarize",
+    "connectivity",
+    "connectivity.compare",
+    "connectivity.shrunk",
+    "connectivity.model",
+    "connectivity.prepare",
+    "io",
+    "data",
+    "parametric",
+    "baselines",
+    "core",
+    "errors",
+    "__version__",
 ]
-DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 ROOT = Path(ksic_connect.__file__).parent
+FILES = [path for path in ROOT.rglob("*.py") if path.name != "__init__.py"]
+
+
+def module_of(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts)
+
+
+def nodes(path):
+    return ast.walk(ast.parse(path.read_text(encoding="utf-8")))
 
 
 def imports():
-    for path in ROOT.rglob("*.py"):
-        parts = path.relative_to(ROOT.parent).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for path in FILES:
+        for node in nodes(path):
             if isinstance(node, ast.ImportFrom):
-                module = resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
-                yield from ((parts[1], [*module.split("."), alias.name]) for alias in node.names)
+                yield from ((module_of(path), f"{node.module}.{alias.name}") for alias in node.names)
             elif isinstance(node, ast.Import):
-                yield from ((parts[1], alias.name.split(".")) for alias in node.names)
+                yield from ((module_of(path), alias.name) for alias in node.names)
+
+
+def own_imports():
+    prefix = "ksic_connect."
+    return [(source, name.removeprefix(prefix)) for source, name in imports() if name.startswith(prefix)]
+
+
+def layer(name):
+    return max((entry for entry in LAYERS if f"{name}.".startswith(f"{entry}.")), key=len)
 
 
 def test_imports_point_one_way():
-    own = {(source, target[1]) for source, target in imports() if target[0] == "ksic_connect"}
-    assert ("connectivity", "core") in own
-    assert [(source, target) for source, target in own if DEPTH[source] > DEPTH[target]] == []
+    pairs = {(layer(source), layer(name)) for source, name in own_imports()}
+    assert ("connectivity.shrunk", "core") in pairs
+    assert [pair for pair in pairs if LAYERS.index(pair[0]) > LAYERS.index(pair[1])] == []
 
 
 def test_reports_and_readers_do_no_numerics():
-    used = {
-        target[1]
-        for source, target in imports()
-        if source in ("report", "io") and target[0] == "ksic_connect"
-    }
-    assert not used & {"connectivity", "core", "baselines", "parametric"}
+    used = {name for source, name in own_imports() if layer(source) in ("report", "io")}
+    numerics = {name for name in used if name.startswith(("connectivity", "core", "baselines", "parametric"))}
+    assert {name.rpartition(".")[0] for name in numerics} == {"connectivity.compare.methods"}
 
 
 def test_no_private_name_of_another_package_is_imported():
-    foreign = [target for _, target in imports() if target[0] not in ("ksic_connect", "__future__")]
-    assert [target for target in foreign if any(part.startswith("_") for part in target)] == []
+    foreign = [name for _, name in imports() if not name.startswith(("ksic_connect", "__future__"))]
+    assert [name for name in foreign if re.search(r"(^|\.)_", name)] == []
+
+
+def test_no_two_files_share_a_name():
+    assert [name for name, count in Counter(path.name for path in FILES).items() if count > 1] == []
+
+
+def test_only_the_table_of_methods_names_one():
+    naming = {
+        module_of(path)
+        for path in FILES
+        for node in nodes(path)
+        if isinstance(node, ast.Constant) and node.value in method_names()
+    }
+    assert naming == {"connectivity.compare.methods"}

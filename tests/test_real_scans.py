@@ -1,7 +1,5 @@
 """What must hold on ABIDE."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,11 +7,11 @@ from click.testing import CliRunner
 
 from ksic_connect import KSICCovariance, load_sites
 from ksic_connect.cli import main
-from ksic_connect.connectivity.comparison import trial_cells
-from ksic_connect.connectivity.fitted import fit_site
-from ksic_connect.core.factor import to_correlation
-from ksic_connect.options import Analysis
-from tests.scans import cohort_of, slope
+from ksic_connect.connectivity.compare.lookup import fit_method
+from ksic_connect.connectivity.compare.methods import compared_methods
+from ksic_connect.connectivity.compare.trials import trial_splits
+from ksic_connect.data.settings import Analysis
+from tests.scans import fitted_site, prepared, slope
 
 
 @pytest.fixture(scope="module")
@@ -36,11 +34,10 @@ def test_the_papers_anatomy_reproduces(caltech):
 
 def test_scores_do_not_depend_on_rounding_or_the_nugget(caltech):
     def scores(series, nugget):
-        _, training, test = next(
-            trial_cells(cohort_of(series, coords=coords_of(caltech), nugget=nugget), 0, [5])
-        )
-        methods = [method for method in Analysis().compared if method not in ("naive", "mle")]
-        return pd.Series({method: training.fit(method).log_score(test) for method in methods})
+        site = prepared(series, coords=coords_of(caltech))
+        _, training, test = next(trial_splits(site, Analysis(nugget=nugget), 0, sizes=[5]))
+        methods = [method for method in compared_methods(Analysis()) if method not in ("naive", "mle")]
+        return pd.Series({method: fit_method(method, training).log_score(test) for method in methods})
 
     exact = scores(caltech.series, 1e-9)
     assert (scores([values.round(3) for values in caltech.series], 1e-4) - exact).abs().max() < 0.005
@@ -55,14 +52,12 @@ def test_blanked_regions_keep_their_correlations(method, scattered, real_data, r
         np.arange(392), np.argsort(rng.random(392) if scattered else coords_of(site)[:, 2])[:59]
     )
     series = [values * ~blanked if at % 2 else values for at, values in enumerate(site.series)]
-    complete = cohort_of(site.series, coords=coords_of(site))
-    cohorts = [replace(complete, scans=cohort_of(series).scans), complete]
     pairs = blanked[:, None] & ~np.eye(392, dtype=bool)
-    assert (
-        0.9
-        < slope(*(to_correlation(fit_site(c, method).model.region.covariance())[pairs] for c in cohorts))
-        < 1.1
+    partial, complete = (
+        fitted_site(scans, method, coords_of(site)).model.region.correlation()[pairs]
+        for scans in (series, site.series)
     )
+    assert 0.9 < slope(partial, complete) < 1.1
 
 
 def test_the_cut_off_pitt_scans_are_named_and_the_rest_analysed(real_data, tmp_path):

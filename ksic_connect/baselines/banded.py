@@ -8,21 +8,26 @@ from typing import Any, Self
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ksic_connect.baselines.factors import dense_factor, scale_in_last
+from ksic_connect.baselines.marginal_factors import dense_factor, scale_in_last
 from ksic_connect.core.array_types import Floats, Samples
 from ksic_connect.core.empirical import split_samples
+from ksic_connect.core.estimator_options import as_generator
 from ksic_connect.core.factor import ModeFactor
-from ksic_connect.core.kronecker_model import KroneckerModel, as_generator, check_samples
+from ksic_connect.core.gaussian import negative_log_density
+from ksic_connect.core.kronecker_model import KroneckerModel, check_samples
 from ksic_connect.core.mode_design import per_mode
 from ksic_connect.core.pseudo_covariance import pseudo_covariance
 from ksic_connect.core.threads import own_threads
 from ksic_connect.errors import InputError, NotEstimableError
 
+# Grids that validation chooses from, and the judgements that stand in for it with one sample.
 _BANDWIDTHS = (0, 1, 2, 3, 5, 10, 15, 20, 30, 50, 100, 200)
 _FLOORS = (1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, 1.0, 1.5)
 _FLOOR_WITHOUT_VALIDATION = 0.1
 _BANDWIDTH_WITHOUT_VALIDATION = 5
-_TOLERANCE, _MOST_SWEEPS = 1e-6, 500
+# A judgement: the power method converges to far below the sampling error.
+_TOLERANCE = 1e-6
+_MOST_SWEEPS = 500
 
 
 class Banded(KroneckerModel):
@@ -46,6 +51,10 @@ class Banded(KroneckerModel):
     ----------
     bandwidth_ : tuple of int
     floor_ : tuple of float
+
+    References
+    ----------
+    Zhang, Shen and Kong, *Covariance estimation for matrix-valued data*.
     """
 
     def __init__(
@@ -139,16 +148,18 @@ def _choose(
     factors: list[ModeFactor | None] = [None] * len(matrices)
     choices = [(0, 0.0)] * len(matrices)
     for mode in [*range(len(matrices))] * 2:
-        estimate, held_out = _least_squares(X, mode, matrices), pseudo_covariance(validation, mode, factors)
+        estimate = _least_squares(X, mode, matrices)
+        held_out = pseudo_covariance(validation, mode, factors)
         best = math.inf
         for bandwidth in bandwidths[mode]:
             values, vectors = np.linalg.eigh(_band(estimate, bandwidth))
             variances = (held_out @ vectors * vectors).sum(axis=0)
             for floor in floors:
                 raised = np.maximum(values, floor * np.abs(values).mean())
-                score = (np.log(raised) + variances / raised).sum()
+                score = negative_log_density(np.log(raised), variances / raised).sum()
                 if score < best:
-                    best, choices[mode] = score, (bandwidth, floor)
+                    best = score
+                    choices[mode] = (bandwidth, floor)
         matrices[mode] = _band(estimate, choices[mode][0])
         factors[mode] = _floored_factor(matrices[mode], choices[mode][1])
     return choices

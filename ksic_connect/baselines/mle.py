@@ -9,6 +9,9 @@ from ksic_connect.core.ksic import KSIC
 from ksic_connect.core.thresholds import algorithmic_threshold, existence_threshold
 from ksic_connect.errors import NotEstimableError
 
+# Keeps a threshold that is a whole number from being rounded down.
+_ROUNDING = 1e-9
+
 
 def fewest_samples(shape: Sequence[int]) -> int:
     """The smallest n for a dense estimate of samples of this shape.
@@ -17,7 +20,7 @@ def fewest_samples(shape: Sequence[int]) -> int:
     the algorithmic one.
     """
     if len(shape) == 2 and min(shape) > 1:
-        return math.floor(existence_threshold(shape) + 1e-9) + 1
+        return math.floor(existence_threshold(shape) + _ROUNDING) + 1
     return math.ceil(algorithmic_threshold(shape, max(shape)))
 
 
@@ -34,6 +37,11 @@ class KroneckerMLE(KroneckerModel):
     nugget_ : float
     n_iter_ : int
     converged_ : bool
+
+    References
+    ----------
+    Dutilleul (1999). The MLE algorithm for the matrix normal distribution. Journal of Statistical
+    Computation and Simulation 64, 105-123.
     """
 
     def __init__(self, *, nugget: str | float = "auto", tol: float = 1e-3, max_iter: int = 100) -> None:
@@ -49,5 +57,7 @@ class KroneckerMLE(KroneckerModel):
             raise NotEstimableError(f"A dense estimate needs at least {needed} samples; got {len(X)}.")
         dense = KSIC(ordering="natural", conditioning="full", **self.get_params()).fit(X)
         self._factors = dense._fitted()
-        self.nugget_, self.n_iter_, self.converged_ = dense.nugget_, dense.n_iter_, dense.converged_
+        self.nugget_ = dense.nugget_
+        self.n_iter_ = dense.n_iter_
+        self.converged_ = dense.converged_
         return self

@@ -1,18 +1,14 @@
 """Marginal covariances that take the other modes for independent replicates."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
-from ksic_connect.baselines.factors import count_variance_once, full_pattern
-from ksic_connect.core.array_types import Samples
-from ksic_connect.core.choice_of_m import validation_curve
-from ksic_connect.core.column_regression import project
-from ksic_connect.core.empirical import SampleTarget, split_samples, with_nugget
-from ksic_connect.core.kronecker_model import KroneckerModel, as_generator, check_samples
-from ksic_connect.core.ksic import candidate_sizes, check_nugget
-from ksic_connect.core.mode_design import ModeDesign, mode_designs, per_mode
-from ksic_connect.core.pseudo_covariance import needed_pairs, pseudo_covariance
+from ksic_connect.baselines.marginal_factors import count_variance_once
+from ksic_connect.core.empirical import SampleTarget, choose_sizes, split_if_choosing
+from ksic_connect.core.estimator_options import as_generator, candidate_sizes, check_nugget
+from ksic_connect.core.kronecker_model import KroneckerModel, check_samples
+from ksic_connect.core.mode_design import ModeDesign, mode_designs
+from ksic_connect.core.nugget import Nugget, with_nugget
 from ksic_connect.core.threads import own_threads
 
 
@@ -55,55 +51,26 @@ class Naive(KroneckerModel):
         X = check_samples(X)
         rng = as_generator(self.random_state)
         designs = mode_designs(X.shape[1:], self.ordering, self.conditioning, self.coords, rng)
-        # `SampleTarget` would trim a full mode, so it is given a stand-in for each.
-        for mode in self._full_modes(len(designs)):
-            designs[mode] = replace(designs[mode], conditioning="diagonal")
+        designs = list(map(_untrimmed_if_full, designs))
         candidates = candidate_sizes(X, designs, self.n_neighbors)
-        split = split_samples(X, rng) if any(len(sizes) > 1 for sizes in candidates) else None
+        split = split_if_choosing(X, candidates, rng)
 
-        def attempt(nugget: float, singular: float) -> None:
-            sizes = [given[0] for given in candidates]
-            with own_threads():
-                if split is not None:
-                    sizes = _choose_sizes(*split, designs, candidates, nugget, singular)
-                self._project(SampleTarget(X, designs, sizes), nugget, singular)
+        def fit_with(nugget: Nugget) -> None:
+            choice = choose_sizes(split, designs, candidates, nugget, coupled=False)
+            target = SampleTarget(X, designs, choice.sizes)
+            marginals = [
+                nugget.project(target(mode, ()), pattern) for mode, pattern in enumerate(target.patterns)
+            ]
+            self._factors = count_variance_once(marginals, X)
+            self.n_neighbors_ = tuple(pattern.n_neighbors for pattern in target.patterns)
+            self.nugget_ = nugget.share
 
-        with_nugget(attempt, check_nugget(self.nugget), X.shape)
+        with own_threads():
+            with_nugget(fit_with, check_nugget(self.nugget), X.shape)
         return self
 
-    def _full_modes(self, n_modes: int) -> list[int]:
-        kinds = per_mode(self.conditioning, n_modes, "conditioning")
-        return [mode for mode, kind in enumerate(kinds) if isinstance(kind, str) and kind == "full"]
 
-    def _project(self, target: SampleTarget, nugget: float, singular: float) -> None:
-        for mode in self._full_modes(len(target.patterns)):
-            target.patterns[mode] = full_pattern(target.patterns[mode].size)
-        marginals = []
-        for mode, pattern in enumerate(target.patterns):
-            covariance = target(mode, ())
-            marginals.append(
-                project(covariance, pattern, nugget * covariance.diagonal().mean(), singular=singular)
-            )
-        self._factors = count_variance_once(marginals, target.X)
-        self.n_neighbors_ = tuple(pattern.n_neighbors for pattern in target.patterns)
-        self.nugget_ = nugget
-
-
-def _choose_sizes(
-    training: Samples,
-    validation: Samples,
-    designs: Sequence[ModeDesign],
-    candidates: Sequence[Sequence[int]],
-    nugget: float,
-    singular: float,
-) -> list[int]:
-    """Each mode's m with the best validation score of that mode's own fibres."""
-    sizes = [max(given) for given in candidates]
-    target = SampleTarget(training, designs, sizes)
-    for mode, pattern in enumerate(target.patterns):
-        if len(candidates[mode]) > 1:
-            fitted = target(mode, ())
-            held_out = pseudo_covariance(validation, mode, pairs=needed_pairs(pattern))
-            added = nugget * fitted.diagonal().mean()
-            sizes[mode] = validation_curve(fitted, held_out, pattern, candidates[mode], added, singular).best
-    return sizes
+def _untrimmed_if_full(design: ModeDesign) -> ModeDesign:
+    if isinstance(design.conditioning, str) and design.conditioning == "full":
+        return replace(design, ordering="natural", may_trim=False)
+    return design

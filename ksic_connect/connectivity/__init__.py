@@ -1,1 +1,5 @@
-"""fMRI: preparing scans, the site model, estimators, networks and the comparison of methods."""
+"""fMRI, one site at a time.
+
+A site is prepared (`prepare`), fitted (`shrunk`, or the paper's estimators in `model`), compared with other
+methods (`compare`), and summarised for its report (`summarize`). Imports point back along that path.
+"""

@@ -10,12 +10,16 @@ from scipy import sparse
 
 from ksic_connect.core._fast.fibres import around_axis, multiply_fibres, solve_fibres
 from ksic_connect.core.array_types import Floats, Indices, Samples
+from ksic_connect.core.gaussian import negative_log_density
 from ksic_connect.core.threads import slices, thread_map
 
-# Above this share of non-zero entries a BLAS product beats the sparse kernel.
+# These set speed only. Above this share of non-zero entries, and from this size, BLAS beats the sparse loop.
 _DENSE_SHARE = 0.3
+_SMALLEST_FOR_BLAS = 64
+# A task's values stay in cache, and its fibres fill several tiles.
 _VALUES_PER_TASK = 2**18
 _FIBRES_PER_TASK = 128
+_COLUMNS_PER_TASK = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +56,21 @@ class ModeFactor:
         """The factor of ``variance`` times this covariance."""
         return ModeFactor(self.matrix / math.sqrt(variance), self.order)
 
+    def rescaled(self, deviations: Floats) -> "ModeFactor":
+        """The factor of D Σ D, where D has the ``deviations``, of shape (p,), on its diagonal."""
+        matrix = self.matrix
+        values = matrix.data / deviations[matrix.indices]
+        return ModeFactor(sparse.csc_array((values, matrix.indices, matrix.indptr), matrix.shape), self.order)
+
     def normalized(self) -> "ModeFactor":
         """The multiple of this factor with determinant one."""
         return self.scaled(math.exp(self.log_det_precision / self.size))
 
     def whiten_in_place(self, tensor: Floats, axis: int) -> None:
         """Multiply the fibres of a C-contiguous float64 tensor by ``matrix.T``."""
-        view, matrix = around_axis(tensor, axis), self.matrix
-        if matrix.nnz <= _DENSE_SHARE * self.size**2 or self.size < 64:
+        view = around_axis(tensor, axis)
+        matrix = self.matrix
+        if matrix.nnz <= _DENSE_SHARE * self.size**2 or self.size < _SMALLEST_FOR_BLAS:
             multiply_fibres(view, matrix.indptr, matrix.indices, matrix.data)
         elif view.shape[2] == 1:
             view[:, :, 0] = view[:, :, 0] @ self._dense
@@ -90,7 +101,7 @@ class ModeFactor:
             self.color_in_place(root, 0)
             return np.einsum("ij,ij->i", root, root)
 
-        return sum(thread_map(squares, slices(self.size, 64)), np.zeros(self.size))
+        return sum(thread_map(squares, slices(self.size, _COLUMNS_PER_TASK)), np.zeros(self.size))
 
     def covariance_times(self, vectors: Floats) -> Floats:
         """``covariance() @ vectors`` for vectors of shape (p, k), without the dense matrix."""
@@ -108,9 +119,8 @@ class ModeFactor:
 
 def batches(X: Samples) -> list[slice]:
     """Group samples into tasks of a size that does not depend on the number of threads."""
-    return slices(
-        len(X), round(max(_VALUES_PER_TASK, _FIBRES_PER_TASK * max(X.shape[1:])) / math.prod(X.shape[1:]))
-    )
+    values_per_task = max(_VALUES_PER_TASK, _FIBRES_PER_TASK * max(X.shape[1:]))
+    return slices(len(X), round(values_per_task / math.prod(X.shape[1:])))
 
 
 def whiten(X: Samples, factors: Sequence[ModeFactor | None]) -> Floats:
@@ -129,9 +139,11 @@ def log_likelihood(X: Samples, factors: Sequence[ModeFactor]) -> Floats:
         flat = whiten(X[batch], factors).reshape(batch.stop - batch.start, -1)
         return np.einsum("ij,ij->i", flat, flat)
 
-    log_det_per_value = sum(factor.log_det_precision / factor.size for factor in factors)
-    constant = math.prod(X.shape[1:]) * (log_det_per_value - math.log(2 * math.pi))
-    return 0.5 * (constant - np.concatenate(list(thread_map(squared_norms, batches(X)))))
+    n_values = math.prod(X.shape[1:])
+    # In a Kronecker product, mode k's determinant is raised to the power p / p_k.
+    log_det_precision = n_values * sum(factor.log_det_precision / factor.size for factor in factors)
+    squared_distances = np.concatenate(list(thread_map(squared_norms, batches(X))))
+    return -negative_log_density(-log_det_precision, squared_distances, n_values)
 
 
 def sample(factors: Sequence[ModeFactor], n_samples: int, rng: np.random.Generator) -> Floats:

@@ -1,7 +1,6 @@
 """What every fitted Kronecker factor offers: likelihood, whitening, sampling and each mode's matrices."""
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,22 +10,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from ksic_connect.core import factor
 from ksic_connect.core.array_types import Floats, Indices, Samples
+from ksic_connect.core.estimator_options import as_generator
 from ksic_connect.core.factor import ModeFactor
 from ksic_connect.errors import InputError
-
-
-def as_generator(random_state: Any) -> np.random.Generator:
-    """Accept a seed, None, or either kind of NumPy generator."""
-    if isinstance(random_state, np.random.RandomState):
-        random_state = random_state.randint(2**31 - 1)
-    return np.random.default_rng(random_state)
-
-
-def as_seed(random_state: Any) -> int:
-    """A seed as it is, or one drawn from a generator."""
-    return int(
-        random_state if isinstance(random_state, Integral) else as_generator(random_state).integers(2**31)
-    )
 
 
 def check_samples(X: Any, shape: Sequence[int] | None = None, owner: str = "the model") -> Samples:

@@ -1,25 +1,26 @@
 """The paper's nonparametric estimator, for any tensor."""
 
-import math
 import warnings
-from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any, Self
 
 from sklearn.exceptions import ConvergenceWarning
 
-from ksic_connect.core.array_types import Samples
-from ksic_connect.core.choice_of_m import FEWEST_TO_VALIDATE, default_candidates, neighbors_without_validation
-from ksic_connect.core.empirical import AUTO_NUGGET, fit_samples
-from ksic_connect.core.kronecker_model import KroneckerModel, as_generator, check_samples
-from ksic_connect.core.mode_design import ModeDesign, mode_designs, per_mode
+from ksic_connect.core.empirical import fit_samples
+from ksic_connect.core.estimator_options import as_generator, candidate_sizes, check_nugget
+from ksic_connect.core.kronecker_model import KroneckerModel, check_samples
+from ksic_connect.core.mode_design import mode_designs
+from ksic_connect.core.nugget import AUTO_NUGGET
 from ksic_connect.core.threads import own_threads
-from ksic_connect.core.thresholds import existence_threshold, most_neighbors
+from ksic_connect.core.thresholds import existence_threshold
 from ksic_connect.errors import InputError
 
 
 class KSIC(KroneckerModel):
     """Tensor covariance with Kronecker-structured sparse inverse Cholesky factors (Zhan and Katzfuss).
+
+    The precision is L Lᵀ with L = L_1 ⊗ ... ⊗ L_K. Each column of each L_k has its diagonal entry and at most
+    m others, on its conditioning set. Among such L, the estimate has the highest likelihood.
 
     ``n_neighbors``, ``ordering``, ``conditioning`` and ``coords`` each take one value for all modes or a list
     with one per mode.
@@ -27,9 +28,8 @@ class KSIC(KroneckerModel):
     Parameters
     ----------
     n_neighbors : "auto" or int, default="auto"
-        The size m of the conditioning sets. "auto" chooses it on a third of the samples; for n < 3 it is half
-        the root of n p_{-k}, at most 30, and less for small tensors. In a list, a mode's entry may be a list
-        of candidates.
+        The size m of the conditioning sets. "auto" chooses it on a third of the samples, or for n < 3 from
+        the tensor's size. In a list, a mode's entry may be a list of candidates.
         An m above the algorithmic threshold is trimmed, with a warning.
     nugget : "auto" or float, default="auto"
         Added to the diagonal of each pseudo-covariance, as a share of its mean. "auto" is 1e-6 where n is
@@ -60,6 +60,10 @@ class KSIC(KroneckerModel):
         The training negative log density per value after each update.
     n_iter_ : int
     converged_ : bool
+
+    References
+    ----------
+    Zhan and Katzfuss, *Tensor Covariance Estimation via Kronecker-Structured Sparse Inverse Cholesky*.
 
     Examples
     --------
@@ -104,22 +108,19 @@ class KSIC(KroneckerModel):
         with own_threads():
             fit = fit_samples(X, designs, candidates, nugget, self.tol, self.max_iter, rng)
 
-        self._factors = fit.descent.factors
+        self._factors = fit.projection.factors
         self.n_neighbors_ = tuple(pattern.n_neighbors for pattern in fit.patterns)
         self.nugget_ = fit.nugget
-        self.validation_scores_ = [
-            curve and dict(zip(curve.n_neighbors.tolist(), curve.log_score.tolist(), strict=True))
-            for curve in fit.curves
-        ]
-        self.objective_ = fit.descent.objective
-        self._changes = fit.descent.changes
-        self.n_iter_ = fit.descent.n_iter
-        self.converged_ = fit.descent.converged
+        self.validation_scores_ = [curve and curve.scores() for curve in fit.curves]
+        self.objective_ = fit.projection.objective
+        self._changes = fit.projection.changes
+        self._curves = fit.curves
+        self.n_iter_ = fit.projection.n_iter
+        self.converged_ = fit.projection.converged
         self.n_features_in_ = X.shape[1]
-        if len(X) <= existence_threshold(X.shape[1:]) and (
-            fit.descent.collapsed or fit.nugget > (nugget or AUTO_NUGGET)
-        ):
-            remedy = "" if fit.descent.collapsed else f", so the nugget was raised to {fit.nugget}"
+        was_raised = fit.nugget > (nugget or AUTO_NUGGET)
+        if len(X) <= existence_threshold(X.shape[1:]) and (fit.projection.collapsed or was_raised):
+            remedy = "" if fit.projection.collapsed else f", so the nugget was raised to {fit.nugget}"
             message = f"With so few samples the fit ran toward a singular one{remedy}. Lower n_neighbors."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         if not self.converged_:
@@ -132,42 +133,3 @@ class KSIC(KroneckerModel):
             raise InputError(f"`max_iter` must be a whole number of at least 1; got {self.max_iter!r}.")
         if not (isinstance(self.tol, Real) and self.tol >= 0):
             raise InputError(f"`tol` must be a number of at least 0; got {self.tol!r}.")
-
-
-def check_nugget(nugget: Any) -> float | None:
-    """`KSIC`'s ``nugget`` as a number, or None for "auto"."""
-    if isinstance(nugget, str) and nugget == "auto":
-        return None
-    if not (isinstance(nugget, Real) and 0 <= float(nugget) < math.inf):
-        raise InputError(f"`nugget` must be 'auto' or a number of at least 0; got {nugget!r}.")
-    return float(nugget)
-
-
-def candidate_sizes(X: Samples, designs: Sequence[ModeDesign], n_neighbors: Any) -> list[list[int]]:
-    """The values of m to try in each mode, given `KSIC`'s ``n_neighbors``. Warns of any that is trimmed."""
-    candidates = []
-    wishes = per_mode(n_neighbors, len(designs), "n_neighbors")
-    for mode, (design, wish) in enumerate(zip(designs, wishes, strict=True)):
-        n_fibres = math.prod(X.shape) // design.size
-        limit = most_neighbors(n_fibres, design.size)
-        fixed = design.fixed_n_neighbors
-        sizes = _sizes(wish, design.size) if fixed is None else [fixed]
-        if len(sizes) > 1 and len(X) < FEWEST_TO_VALIDATE:
-            sizes = [min(max(neighbors_without_validation(n_fibres), min(sizes)), max(sizes), limit)]
-        if min(*sizes, design.size - 1) > limit:
-            warnings.warn(
-                f"Mode {mode} has {n_fibres} observations, too few for {min(*sizes, design.size - 1)} "
-                f"neighbours (the algorithmic threshold): trimmed to {limit}.",
-                stacklevel=3,
-            )
-        candidates.append(sizes)
-    return candidates
-
-
-def _sizes(wish: Any, size: int) -> list[int]:
-    if isinstance(wish, str) and wish == "auto":
-        return default_candidates(size)
-    sizes = list(wish) if hasattr(wish, "__len__") else [wish]
-    if not sizes or not all(isinstance(m, Integral) and int(m) >= 0 for m in sizes):
-        raise InputError(f"`n_neighbors` must be 'auto' or whole numbers of at least 0; got {wish!r}.")
-    return [int(m) for m in sizes]

@@ -13,6 +13,7 @@ from ksic_connect.core.neighbor_search import most_correlated
 from ksic_connect.core.ordering import maximin_in_coordinates, maximin_in_similarity
 from ksic_connect.core.pattern import Pattern
 from ksic_connect.core.pseudo_covariance import DENSE_LIMIT
+from ksic_connect.core.thresholds import most_neighbors
 from ksic_connect.errors import InputError
 
 ORDERINGS = ("natural", "random", "maximin", "maximin-correlation")
@@ -30,6 +31,8 @@ class ModeDesign:
     conditioning : str or sequence of index sequences
     coords : array of shape (size, d) or None
     seed : int
+    may_trim : bool
+        Whether m is cut down to what the observations allow.
     """
 
     size: int
@@ -37,6 +40,7 @@ class ModeDesign:
     conditioning: Any = "correlation"
     coords: Floats | None = None
     seed: int = 0
+    may_trim: bool = True
 
     def __post_init__(self) -> None:
         for option, known in (("ordering", ORDERINGS), ("conditioning", CONDITIONINGS)):
@@ -68,6 +72,10 @@ class ModeDesign:
         """Whether `pattern` must be given the mode's dense covariance."""
         return self._uses("maximin-correlation") or (self._uses("correlation") and self.size <= DENSE_LIMIT)
 
+    def neighbor_limit(self, n_fibres: int) -> int:
+        """The largest m for ``n_fibres`` observations."""
+        return most_neighbors(n_fibres, self.size) if self.may_trim else self.size - 1
+
     def pattern(
         self, n_neighbors: int, covariance: Floats | None = None, X: Samples | None = None, mode: int = 0
     ) -> Pattern:
@@ -86,7 +94,8 @@ class ModeDesign:
         """
         rng = np.random.default_rng(self.seed)
         strength = None if covariance is None else np.abs(to_correlation(covariance))
-        order, n_neighbors = self._order(strength, rng), min(n_neighbors, self.size - 1)
+        order = self._order(strength, rng)
+        n_neighbors = min(n_neighbors, self.size - 1)
         if not isinstance(self.conditioning, str):
             return neighbors.given(order, self.conditioning)
         match self.conditioning:
@@ -137,7 +146,8 @@ def mode_designs(
     shape: Sequence[int], ordering: Any, conditioning: Any, coords: Any, rng: np.random.Generator
 ) -> list[ModeDesign]:
     """One design per mode from options that are each a single value or one per mode."""
-    options = {"ordering": ordering, "conditioning": conditioning, "coords": coords}
-    columns = [per_mode(value, len(shape), name) for name, value in options.items()]
+    orderings = per_mode(ordering, len(shape), "ordering")
+    conditionings = per_mode(conditioning, len(shape), "conditioning")
+    coordinates = per_mode(coords, len(shape), "coords")
     seeds = rng.integers(2**32, size=len(shape)).tolist()
-    return [ModeDesign(*row) for row in zip(shape, *columns, seeds, strict=True)]
+    return list(map(ModeDesign, shape, orderings, conditionings, coordinates, seeds))

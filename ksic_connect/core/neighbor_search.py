@@ -1,22 +1,33 @@
-"""Correlation-based conditioning sets for a mode that is too long for a dense correlation matrix."""
+"""Correlation-based conditioning sets for a mode that is too long for a dense correlation matrix.
+
+References
+----------
+Kang and Katzfuss (2023). Correlation-based sparse inverse Cholesky factorization for fast Gaussian-process
+inference. Statistics and Computing 33, 56.
+"""
 
 import math
 
 import numpy as np
 from scipy import sparse
 
+from ksic_connect.core._fast.selection_loops import top_earlier
 from ksic_connect.core.array_types import Floats, Indices, Samples
 from ksic_connect.core.factor import batches
-from ksic_connect.core.neighbors import from_positions, nearest, top_earlier
+from ksic_connect.core.neighbors import from_positions, nearest
 from ksic_connect.core.pattern import NO_NEIGHBOR, Pattern
 from ksic_connect.core.pseudo_covariance import pseudo_covariance
 from ksic_connect.core.threads import slices, thread_map
 
-# Multiplications that a search over all pairs may take: about two seconds on two cores.
+# A judgement: the multiplications that a search over all pairs may take, about two seconds on two cores.
 SEARCH_BUDGET = 2e11
+# Derived: a sketch of this width gives a correlation with an error of about 1 / √512 = 0.04.
 _SMALLEST_SKETCH = 512
+# A judgement. The tests check that it finds over 80% of the exact neighbours in simulated data.
 _CANDIDATES_PER_NEIGHBOR = 3
+# Speed only.
 _SCORES_PER_BLOCK = 2**22
+_FEWEST_ROWS_PER_BLOCK = 128
 
 
 def most_correlated(
@@ -46,7 +57,8 @@ def most_correlated(
         The number of multiplications to spend on all pairs.
     """
     size = len(order)
-    n_fibres, affordable = math.prod(X.shape) // size, int(budget / size**2)
+    n_fibres = math.prod(X.shape) // size
+    affordable = int(budget / size**2)
     n_candidates = min(_CANDIDATES_PER_NEIGHBOR * n_neighbors, size - 1)
     if n_fibres <= affordable:
         return _search_all_pairs(_sketch(X, mode, n_fibres, rng), order, n_neighbors)
@@ -61,7 +73,8 @@ def most_correlated(
 def _sketch(X: Samples, mode: int, width: int, rng: np.random.Generator) -> Samples:
     """Add the fibres into ``width`` rows with random signs, which keeps inner products on average."""
     size = X.shape[mode + 1]
-    sketch, filled = np.zeros((width, size), np.float32), 0
+    sketch = np.zeros((width, size), np.float32)
+    filled = 0
     scale = 0.0
     for batch in batches(X):
         fibres = np.moveaxis(X[batch], mode + 1, -1).reshape(-1, size)
@@ -73,7 +86,8 @@ def _sketch(X: Samples, mode: int, width: int, rng: np.random.Generator) -> Samp
             part = slice(done, min(done + width - filled, len(fibres)))
             count = part.stop - done
             sketch[filled : filled + count] += fibres[part] * (signs[part, None] / (scale or 1.0))
-            done, filled = part.stop, (filled + count) % width
+            done = part.stop
+            filled = (filled + count) % width
     return sketch
 
 
@@ -85,7 +99,7 @@ def _search_all_pairs(sketch: Samples, order: Indices, n_best: int) -> Pattern:
         scores = points[rows] @ points[: rows.stop].T
         return top_earlier(np.abs(scores, out=scores), rows.start, n_best)
 
-    blocks = slices(len(order), max(_SCORES_PER_BLOCK // len(order), 128))
+    blocks = slices(len(order), max(_SCORES_PER_BLOCK // len(order), _FEWEST_ROWS_PER_BLOCK))
     return from_positions(order, np.concatenate(list(thread_map(search, blocks))))
 
 
@@ -97,6 +111,5 @@ def _rank_candidates(X: Samples, mode: int, candidates: Pattern) -> Pattern:
     products[used] = pseudo_covariance(X, mode, pairs=wanted).data
     deviations = np.sqrt(np.maximum(products[:, 0], np.finfo(float).tiny))
     strength = np.where(used[:, 1:], np.abs(products[:, 1:]) / deviations[neighbors], -1.0)
-    return Pattern(
-        candidates.order, np.take_along_axis(neighbors, np.argsort(-strength, 1, kind="stable"), 1)
-    )
+    strongest_first = np.argsort(-strength, 1, kind="stable")
+    return Pattern(candidates.order, np.take_along_axis(neighbors, strongest_first, 1))

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from ksic_connect.core.array_types import Floats, Indices, Samples
+from ksic_connect.core._fast.selection_loops import draw_earlier, top_earlier
+from ksic_connect.core.array_types import Floats, Indices
 from ksic_connect.core.pattern import NO_NEIGHBOR, Pattern, ranks
-from ksic_connect.core.threads import kernel
 from ksic_connect.errors import InputError
 
 
@@ -25,7 +25,7 @@ def preceding(order: Indices, n_neighbors: int) -> Pattern:
 
 def random_earlier(order: Indices, n_neighbors: int, rng: np.random.Generator) -> Pattern:
     """Earlier indices drawn without replacement. Fewer neighbours from one seed are a prefix of more."""
-    return from_positions(order, _draw(rng.random((n_neighbors, len(order)))))
+    return from_positions(order, draw_earlier(rng.random((n_neighbors, len(order)))))
 
 
 def most_similar(order: Indices, n_neighbors: int, similarity: Floats) -> Pattern:
@@ -41,13 +41,16 @@ def nearest(order: Indices, n_neighbors: int, coords: Floats) -> Pattern:
     # A tree over twice as many points as precede a block keeps at least half of its points eligible.
     while start < len(order) and n_neighbors:
         stop = min(2 * start, len(order))
-        tree, waiting, n_asked = KDTree(points[:stop]), np.arange(start, stop), n_neighbors
+        tree = KDTree(points[:stop])
+        waiting = np.arange(start, stop)
+        n_asked = n_neighbors
         while len(waiting):
             n_asked = min(2 * n_asked + 2, stop)
             found = tree.query(points[waiting], n_asked)[1]
             earlier = found < waiting[:, None]
             best = np.argsort(~earlier, axis=1, kind="stable")[:, :n_neighbors]
-            positions[waiting, : best.shape[1]] = np.take_along_axis(np.where(earlier, found, -1), best, 1)
+            eligible = np.where(earlier, found, NO_NEIGHBOR)
+            positions[waiting, : best.shape[1]] = np.take_along_axis(eligible, best, 1)
             waiting = waiting[earlier.sum(axis=1) < np.minimum(n_neighbors, waiting)]
         start = stop
     return from_positions(order, positions)
@@ -60,7 +63,8 @@ def given(order: Indices, sets: Sequence[Sequence[int]]) -> Pattern:
             f"Got {len(sets)} conditioning sets for a mode of length {len(order)}: give one each."
         )
     rows = [[other for other in row if other != NO_NEIGHBOR] for row in sets]
-    neighbors, rank = np.full((len(order), max(map(len, rows))), NO_NEIGHBOR), ranks(order)
+    neighbors = np.full((len(order), max(map(len, rows))), NO_NEIGHBOR)
+    rank = ranks(order)
     for index, row in enumerate(rows):
         valid = all(isinstance(other, int | np.integer) and 0 <= other < len(order) for other in row)
         if not valid or len(set(row)) < len(row) or (rank[row] >= rank[index]).any():
@@ -70,38 +74,3 @@ def given(order: Indices, sets: Sequence[Sequence[int]]) -> Pattern:
             )
         neighbors[index, : len(row)] = row
     return Pattern(order, neighbors)
-
-
-@kernel
-def top_earlier(scores: Samples, first_row: int, n_best: int) -> Indices:
-    """For row r of ``scores``, the best columns below ``first_row + r``, best first and ties in order."""
-    best = np.full((len(scores), n_best), NO_NEIGHBOR, np.int64)
-    kept = np.empty(n_best)
-    for row in range(len(scores) if n_best else 0):
-        kept[:] = -np.inf
-        for column in range(first_row + row):
-            score = scores[row, column]
-            if score > kept[n_best - 1]:
-                slot = min(column, n_best - 1)
-                while slot > 0 and kept[slot - 1] < score:
-                    kept[slot], best[row, slot] = kept[slot - 1], best[row, slot - 1]
-                    slot -= 1
-                kept[slot], best[row, slot] = score, column
-    return best
-
-
-@kernel
-def _draw(uniform: Floats) -> Indices:
-    n_neighbors, size = uniform.shape
-    drawn = np.full((size, n_neighbors), NO_NEIGHBOR, np.int64)
-    deck, swaps = np.arange(size), np.empty(n_neighbors, np.int64)
-    for position in range(size):
-        count = min(position, n_neighbors)
-        for slot in range(count):
-            swaps[slot] = slot + int(uniform[slot, position] * (position - slot))
-            deck[slot], deck[swaps[slot]] = deck[swaps[slot]], deck[slot]
-            drawn[position, slot] = deck[slot]
-        # Undoing the partial shuffle keeps the cost at m per index.
-        for slot in range(count - 1, -1, -1):
-            deck[slot], deck[swaps[slot]] = deck[swaps[slot]], deck[slot]
-    return drawn

@@ -27,7 +27,7 @@ class Pattern:
     neighbors: Indices
 
     def __post_init__(self) -> None:
-        # One type for every kernel, so that each is compiled once.
+        # One type for every compiled function, so that each is compiled once.
         object.__setattr__(self, "order", np.array(self.order, np.int64))
         object.__setattr__(self, "neighbors", np.array(self.neighbors, np.int32, order="C"))
 

@@ -12,9 +12,10 @@ from ksic_connect.core.factor import ModeFactor, batches, whiten
 from ksic_connect.core.pattern import Pattern
 from ksic_connect.core.threads import thread_map
 
-# The longest mode for which a dense matrix is formed unless the pattern needs most of it.
+# The longest mode for which a dense matrix is formed unless the pattern needs most of it. A judgement: one
+# such matrix takes 34 MB.
 DENSE_LIMIT = 2048
-# How many entries BLAS computes in the time that the sparse kernel takes for one.
+# Speed only: how many entries BLAS computes in the time that the sparse loop takes for one.
 _BLAS_ADVANTAGE = 4
 
 
@@ -32,6 +33,10 @@ def pseudo_covariance(
 ) -> Covariance:
     """The paper's tilde Sigma_k for the empirical covariance of X.
 
+        sum over r of X_r L_{-k} L_{-k}ᵀ X_rᵀ / (n p_{-k})
+
+    X_r is sample r unfolded to p_k x p_{-k}, and L_{-k} is the product of the other modes' factors.
+
     Parameters
     ----------
     X : array of shape (n, p_1, ..., p_K)
@@ -46,9 +51,10 @@ def pseudo_covariance(
     n_fibres = math.prod(X.shape) // X.shape[mode + 1]
 
     def mean_of(products: Callable[[Floats], Floats]) -> Floats:
-        parts = thread_map(
-            lambda batch: products(around_axis(whiten(X[batch], others), mode + 1)), batches(X)
-        )
+        def of_batch(batch: slice) -> Floats:
+            return products(around_axis(whiten(X[batch], others), mode + 1))
+
+        parts = thread_map(of_batch, batches(X))
         running = next(parts)
         for part in parts:
             running += part

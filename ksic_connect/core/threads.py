@@ -1,4 +1,4 @@
-"""One pool of threads for numba kernels and BLAS, so that the two never compete for cores."""
+"""One set of threads for compiled code and BLAS, so that the two never compete for cores."""
 
 import threading
 from collections import deque
@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numba
 import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded before the controller looks for it)
@@ -14,15 +14,6 @@ from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile with numba on first use, without the GIL, and cache where any folder is writable."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
 
 
 class _BlasLease:
@@ -57,21 +48,23 @@ def _blas() -> ThreadpoolController:
 
 # A context that yields the number of threads BLAS was allowed, and takes them over.
 own_threads = _BlasLease()
-_POOL_NAME = "ksic-pool"
+_THREAD_NAME = "ksic-thread"
+# A judgement: enough to keep every thread busy, and few enough results in memory.
+_PENDING_PER_THREAD = 2
 
 
 def thread_map(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """Yield ``function(item)`` in order, so that sums do not depend on the number of threads."""
     with own_threads() as n_threads:
-        nested = threading.current_thread().name.startswith(_POOL_NAME)
+        nested = threading.current_thread().name.startswith(_THREAD_NAME)
         if n_threads == 1 or len(items) <= 1 or nested:
             yield from map(function, items)
             return
-        with ThreadPoolExecutor(n_threads, _POOL_NAME) as pool:
+        with ThreadPoolExecutor(n_threads, _THREAD_NAME) as executor:
             pending: deque[Future[Result]] = deque()
             for item in items:
-                pending.append(pool.submit(function, item))
-                if len(pending) > 2 * n_threads:
+                pending.append(executor.submit(function, item))
+                if len(pending) > _PENDING_PER_THREAD * n_threads:
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()

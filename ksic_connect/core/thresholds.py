@@ -19,7 +19,9 @@ def algorithmic_threshold(shape: Sequence[int], n_neighbors: int | Sequence[int]
 
 
 def existence_threshold(shape: Sequence[int]) -> float:
-    """The n above which the projection exists for any pattern; p_1/p_2 + p_2/p_1 for two modes.
+    """The n above which the projection exists for any pattern.
+
+    It is p (1/p_a² + 1/p_b²) for the two shortest modes a and b, so p_1/p_2 + p_2/p_1 for two modes.
 
     Parameters
     ----------

@@ -1,11 +1,16 @@
-"""What an analysis found, as the reports see it, and its stored form ``model.npz``."""
+"""What an analysis found, as it is stored and as the reports see it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+from ksic_connect.data.read_options import ReadOptions
+from ksic_connect.data.scans import LeftOut
+from ksic_connect.data.settings import Settings
 
 SCORE_COLUMNS = ["site", "method", "n_train", "trial", "log_score", "seconds", "status"]
 SCAN_COLUMNS = ["site", "subject", "file", "n_volumes", "n_missing_regions", "used", "reason"]
@@ -26,7 +31,7 @@ class Networks:
         ``cluster``; ``network``, the Yeo 7 network of most of its regions, "Other" where most lie outside
         them, and empty without an atlas; ``n_regions``; ``overlap``, the share of regions in that network;
         ``stability``, the mean best Jaccard overlap with the clusters of resampled subjects (NaN for fewer
-        than three); ``seed``, the id of its most typical region.
+        than three, and without diagnostics); ``seed``, the id of its most typical region.
     correlation : array of shape (n_clusters, n_clusters)
         The mean correlation between distinct regions of two clusters.
     agreement : float
@@ -39,6 +44,67 @@ class Networks:
     agreement: float
 
 
+@dataclass(frozen=True)
+class Agreement:
+    """How one correlation matrix follows another, over their pairs of regions.
+
+    Attributes
+    ----------
+    slope : float
+        Of the least-squares line. Below one, the correlations are weaker than the other matrix's.
+    rmse : float
+        The root mean squared difference.
+    """
+
+    slope: float
+    rmse: float
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a result was made from. A model that was fitted in Python has only the first.
+
+    Attributes
+    ----------
+    has_region_ids : bool
+        As `Space.has_ids`.
+    fingerprint : str or None
+        A digest that changes whenever the results could. A rerun compares it.
+    options : dict
+        The run's options, as in ``run.json``.
+    inputs : list of str
+    checksums : dict of str to str
+        By scan file.
+    """
+
+    has_region_ids: bool
+    fingerprint: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    inputs: list[str] = field(default_factory=list)
+    checksums: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What a result says of its scans that their values do not tell.
+
+    Attributes
+    ----------
+    scans : DataFrame, one row per scan that was used
+        ``file``, ``n_volumes`` (as read) and ``motion``.
+    provenance : Provenance
+    left_out : sequence of LeftOut
+    reading : ReadOptions or None
+    simulated : bool
+    """
+
+    scans: pd.DataFrame
+    provenance: Provenance
+    left_out: Sequence[LeftOut] = ()
+    reading: ReadOptions | None = None
+    simulated: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class SiteResult:
     """Everything known about one site.
@@ -46,21 +112,19 @@ class SiteResult:
     Attributes
     ----------
     name : str
-    settings : dict
-        Always ``method``, ``protocol``, ``seed``, ``trials``, ``atlas`` (name or None), ``voxels``,
-        ``simulated``, ``version``, ``n_neighbors``, ``converged``. For `ksic-shrunk` and `ksic-pooled`,
-        ``ridge``, ``kernel_weight``, ``prior_weight``, ``n_modes``; for `ksic-cor`, ``nugget`` and
-        ``n_time_neighbors``. With a Pearson matrix, ``pearson_slope`` and ``pearson_rmse`` of the model
-        against it. From a run, ``reading`` (the reader's options) and, if pooled, ``pooled_prior_weight``.
+    settings : Settings
     networks : Networks
         Its ``regions`` also has ``n_missing``, the number of scans that lack the region.
     scans : DataFrame, one row per scan, used or not
         `SCAN_COLUMNS`, then ``n_censored``, ``t_r``, ``motion`` (mm), ``weight`` (1, or less for a scan
-        unlike the rest) and ``log_score`` (held out, by three-fold cross-validation).
+        unlike the rest) and ``log_score`` (held out, by three-fold cross-validation; NaN
+        without diagnostics).
     scores : DataFrame
         `SCORE_COLUMNS`. ``status`` is "ok", or why there is no number. Empty without a comparison.
     correlation, partial_correlation, pearson : arrays of shape (n_regions, n_regions), or None for voxels
         NaN for a region that no scan has. ``pearson`` is the mean over scans.
+    pearson_agreement : Agreement or None
+        Of ``correlation`` with ``pearson``.
     seed_maps : array of shape (n_clusters, n_regions)
         The correlation of each cluster's seed with every region.
     spectra : DataFrame, one row per group of like scans and frequency
@@ -76,18 +140,17 @@ class SiteResult:
         What to distrust, in plain sentences.
     model : dict of str to array
         The fitted model, which reports do not read.
-    provenance : dict
-        What a rerun compares: the options, the input checksums and their fingerprint.
+    provenance : Provenance
     """
 
     name: str
-    settings: dict[str, Any]
+    settings: Settings
     networks: Networks
     scans: pd.DataFrame
-    scores: pd.DataFrame
     correlation: Matrix | None
     partial_correlation: Matrix | None
     pearson: Matrix | None
+    pearson_agreement: Agreement | None
     seed_maps: Matrix
     spectra: pd.DataFrame
     autocorrelation: pd.DataFrame
@@ -95,7 +158,8 @@ class SiteResult:
     convergence: pd.DataFrame
     warnings: list[str]
     model: dict[str, NDArray[Any]]
-    provenance: dict[str, Any] = field(default_factory=dict)
+    provenance: Provenance
+    scores: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=SCORE_COLUMNS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,3 +189,9 @@ class StudyResult:
     similarity: pd.DataFrame | None
     consensus: Networks | None
     warnings: list[str]
+
+
+def left_out_table(scans: Sequence[LeftOut]) -> pd.DataFrame:
+    """The rows of `SiteResult.scans` for scans that were not used."""
+    rows = [[scan.site, scan.subject, str(scan.file), np.nan, np.nan, False, scan.reason] for scan in scans]
+    return pd.DataFrame(rows, columns=SCAN_COLUMNS)

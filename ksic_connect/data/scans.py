@@ -133,20 +133,3 @@ class SiteReading:
     name: str
     site: Site | None
     left_out: list[LeftOut]
-
-
-@dataclass(frozen=True, eq=False)
-class Study:
-    """Everything found in the input.
-
-    Attributes
-    ----------
-    sites : dict of str to Site
-    left_out : list of LeftOut
-    notes : list of str
-        What the reader decided or doubts, for the user to see.
-    """
-
-    sites: dict[str, Site]
-    left_out: list[LeftOut] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ksic_connect.baselines.factors import count_variance_once
+from ksic_connect.baselines.marginal_factors import count_variance_once
 from ksic_connect.core.kronecker_model import KroneckerModel, check_samples
 from ksic_connect.core.mode_design import per_mode
 from ksic_connect.errors import InputError

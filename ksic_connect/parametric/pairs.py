@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from ksic_connect.core._fast.compiler import compiled
 from ksic_connect.core.array_types import Floats, Indices
 from ksic_connect.core.factor import ModeFactor
 from ksic_connect.core.pattern import NO_NEIGHBOR, Pattern
-from ksic_connect.core.threads import kernel
 
 
 class ModePairs:
@@ -71,7 +71,7 @@ class ModePairs:
         return _find_slots(self._members, pairs.indptr.astype(np.int64), pairs.indices.astype(np.int64))
 
 
-@kernel
+@compiled
 def _find_slots(members: Indices, indptr: Indices, indices: Indices) -> Indices:
     """For each index, the pair that every two of its members form; -1 is padding."""
     size, width = members.shape
@@ -87,7 +87,7 @@ def _find_slots(members: Indices, indptr: Indices, indices: Indices) -> Indices:
     return slots
 
 
-@kernel
+@compiled
 def _outer_sums(slots: Indices, lefts: Floats, right: Floats, n_pairs: int) -> Floats:
     sums = np.zeros((len(lefts), n_pairs))
     for which in range(len(lefts)):
@@ -97,7 +97,7 @@ def _outer_sums(slots: Indices, lefts: Floats, right: Floats, n_pairs: int) -> F
     return sums
 
 
-@kernel
+@compiled
 def _block_products(slots: Indices, covariances: Floats, vectors: Floats) -> Floats:
     products = np.zeros((len(covariances), *vectors.shape))
     for which in range(len(covariances)):

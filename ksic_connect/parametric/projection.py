@@ -12,9 +12,10 @@ from scipy import linalg
 from sklearn.exceptions import ConvergenceWarning
 
 from ksic_connect.core.array_types import Floats
-from ksic_connect.core.descent import Descent, descend
+from ksic_connect.core.estimator_options import as_generator
 from ksic_connect.core.factor import ModeFactor
-from ksic_connect.core.kronecker_model import KroneckerModel, as_generator
+from ksic_connect.core.kronecker_model import KroneckerModel
+from ksic_connect.core.kronecker_projection import KroneckerProjection, project_kronecker
 from ksic_connect.core.mode_design import mode_designs, per_mode
 from ksic_connect.core.pattern import Pattern
 from ksic_connect.core.threads import own_threads
@@ -171,10 +172,10 @@ def choose_patterns(
 
 def descend_to(
     target: KernelTarget, layout: Layout, tol: float, max_iter: int, start: Sequence[ModeFactor] | None = None
-) -> Descent:
-    """`descend`, in one sweep for a separable target."""
+) -> KroneckerProjection:
+    """`project_kronecker`, in one sweep for a separable target."""
     try:
-        return descend(
+        return project_kronecker(
             target, layout.patterns, tol=tol, max_iter=1 if target.is_separable else max_iter, start=start
         )
     except NotEstimableError as error:

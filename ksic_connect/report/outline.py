@@ -43,5 +43,5 @@ def subtitle(sites: Sequence[SiteResult]) -> str:
     """The line under a report's title."""
     text = "Connectivity report · ksic-connect"
     if sites:
-        text += f" {sites[0].settings['version']} · {sites[0].settings['protocol']} protocol"
+        text += f" {sites[0].settings.version} · {sites[0].settings.protocol} protocol"
     return text

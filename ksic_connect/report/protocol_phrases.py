@@ -62,4 +62,4 @@ _PHRASES = {
 
 def phrases(site: SiteResult) -> Phrases:
     """The wording for a site's protocol."""
-    return _PHRASES[site.settings["protocol"]]
+    return _PHRASES[site.settings.protocol]

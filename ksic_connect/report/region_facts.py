@@ -76,7 +76,7 @@ def default_seed(site: SiteResult) -> int:
     """The position of the paper's seed region, or else of the seed of a somatomotor or the first cluster."""
     regions = site.networks.regions
     ids = region_ids(regions)
-    if has_dense_matrix(site) and site.settings["atlas"] == _PAPER_ATLAS and _PAPER_SEED in ids:
+    if has_dense_matrix(site) and site.settings.atlas == _PAPER_ATLAS and _PAPER_SEED in ids:
         position = ids.index(_PAPER_SEED)
         if regions["cluster"].iloc[position] > 0:
             return position

@@ -45,7 +45,7 @@ def has_numbers(scores: pd.DataFrame) -> bool:
 
 def reference_method(paired: pd.DataFrame, sites: Sequence[SiteResult]) -> str:
     """The method that others are measured from: scored most often, then the sites' own, then the best."""
-    own_methods = [site.settings["method"] for site in sites]
+    own_methods = [site.settings.method for site in sites]
 
     def preference(method: str) -> tuple[int, int, float]:
         return paired[method].count(), own_methods.count(method), -paired[method].mean()

@@ -1,11 +1,13 @@
 """The questions that the reports ask of a site's result, each asked in one place."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ksic_connect.data.results import SiteResult
+from ksic_connect.data.settings import SeparableSettings, ShrunkSettings
 from ksic_connect.errors import InputError
 
 # Derived: the fewest subjects, or sites, that the analysis resamples or splits. The texts say "three".
@@ -20,16 +22,9 @@ class DenseMatrices(NamedTuple):
     pearson: np.ndarray
 
 
-class PearsonAgreement(NamedTuple):
-    """The slope and the root mean squared difference of the model's correlations against Pearson's."""
-
-    slope: float
-    rmse: float
-
-
 def is_voxels(site: SiteResult) -> bool:
     """Whether the site's columns are single voxels."""
-    return bool(site.settings["voxels"])
+    return site.settings.voxels
 
 
 def unit_of(site: SiteResult) -> str:
@@ -55,14 +50,17 @@ def dense_matrices(site: SiteResult) -> DenseMatrices:
 
 def is_shrunk(site: SiteResult) -> bool:
     """Whether the fit has a ridge and shrinkage. Otherwise it is the paper's, with a nugget."""
-    return "ridge" in site.settings
+    return isinstance(site.settings.fit, ShrunkSettings)
 
 
-def pearson_agreement(site: SiteResult) -> PearsonAgreement | None:
-    """How closely the model follows Pearson's correlations, where that is known."""
-    if "pearson_slope" not in site.settings:
-        return None
-    return PearsonAgreement(site.settings["pearson_slope"], site.settings["pearson_rmse"])
+def shrunk_fits(sites: Sequence[SiteResult]) -> list[ShrunkSettings]:
+    """What the fits of those sites chose that are `is_shrunk`."""
+    return [site.settings.fit for site in sites if isinstance(site.settings.fit, ShrunkSettings)]
+
+
+def separable_fits(sites: Sequence[SiteResult]) -> list[SeparableSettings]:
+    """What the fits of the other sites chose."""
+    return [site.settings.fit for site in sites if isinstance(site.settings.fit, SeparableSettings)]
 
 
 def used_scans(site: SiteResult) -> pd.DataFrame:

@@ -34,7 +34,7 @@ def site_document(site: SiteResult) -> Document:
     return Document(
         title=site.name,
         subtitle=subtitle([site]),
-        simulated=site.settings["simulated"],
+        simulated=site.settings.simulated,
         summary=site_summary(site),
         warnings=site.warnings,
         sections=fill_outline(SITE_OUTLINE, site),

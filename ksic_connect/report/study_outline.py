@@ -28,7 +28,7 @@ def study_document(study: StudyResult) -> Document:
     return Document(
         title=f"Study of {count(n_sites, 'site')}",
         subtitle=subtitle(study.sites),
-        simulated=any(site.settings["simulated"] for site in study.sites),
+        simulated=any(site.settings.simulated for site in study.sites),
         summary=study_summary(study),
         warnings=study_warnings(study),
         sections=fill_outline(STUDY_OUTLINE, study),

@@ -1,1 +1,1 @@
-"""From arguments to tasks, and from their results to files. No numerics."""
+"""From arguments to tasks, and from their results to files. No numerics. Start with `run.py`."""

@@ -1,35 +1,58 @@
 """Run independent tasks here, in local processes, or on a Dask cluster, with the same results."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from joblib import Parallel, cpu_count, delayed
+from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from ksic_connect.errors import InputError
-from ksic_connect.workflow.tasks import Failure
 
-# A shared first argument, and the second argument of each call with it.
-Batch = tuple[Any, Sequence[Any]]
-# The position of the batch, the second argument, and what the call returned.
-Outcome = tuple[int, Any, Any]
+Function = Callable[[Any, Any], Any]
+
+# A judgement: a scheduler that is up answers within a second.
 _CONNECT_SECONDS = 10
 
 
-def run_locally(
-    function: Callable[[Any, Any], Any], batches: Sequence[Batch], jobs: int | None
-) -> Iterator[Outcome]:
-    """Yield outcomes as they come, from ``jobs`` processes that share the cores; by default one per core."""
-    calls = [(at, shared, item) for at, (shared, items) in enumerate(batches) for item in items]
-    n_processes = max(min(jobs or cpu_count(), len(calls)), 1)
+class Batch(NamedTuple):
+    """The calls ``function(shared, item)`` for some items. Batches may be made as they are needed."""
+
+    name: Any
+    shared: Any
+    items: Sequence[Any]
+
+
+class Outcome(NamedTuple):
+    """What the call for one item of the batch with this name returned."""
+
+    name: Any
+    item: Any
+    value: Any
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in for the value of a call that failed."""
+
+    reason: str
+
+    @classmethod
+    def of(cls, error: Exception) -> "Failure":
+        """The failure that an exception means."""
+        return cls(f"{type(error).__name__}: {error}")
+
+
+def run_locally(function: Function, batches: Iterable[Batch], n_processes: int) -> Iterator[Outcome]:
+    """Yield outcomes as they come. A batch is asked for only shortly before a process is free for it."""
     # joblib limits each process to its share of the cores. Memory maps would make the arrays read-only.
-    parallel = Parallel(n_processes, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    yield from parallel(delayed(_labelled)(function, *call) for call in calls)
+    parallel = Parallel(max(n_processes, 1), return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    yield from parallel(
+        delayed(_call)(function, batch.name, batch.shared, item) for batch in batches for item in batch.items
+    )
 
 
-def run_on_cluster(
-    function: Callable[[Any, Any], Any], batches: Sequence[Batch], address: str
-) -> Iterator[Outcome]:
+def run_on_cluster(function: Function, batches: Iterable[Batch], address: str) -> Iterator[Outcome]:
     """Yield outcomes as they come, from a Dask scheduler. The tasks of a worker that dies run again."""
     try:
         from distributed import Client, KilledWorker, as_completed
@@ -40,19 +63,18 @@ def run_on_cluster(
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from error
     with client:
-        labels: dict[Any, tuple[int, Any]] = {}
-        for at, (shared, items) in enumerate(batches):
+        labels = {}
+        for batch in batches:
             # Scattered data would be lost with its worker; the scheduler can run this task again.
-            held = client.submit(_hold, _Opaque(shared), pure=False)
-            labels |= {
-                client.submit(_on_one_thread, function, held, item, pure=False): (at, item) for item in items
-            }
+            held = client.submit(_hold, _Opaque(batch.shared), pure=False)
+            for item in batch.items:
+                labels[client.submit(_on_one_thread, function, held, item, pure=False)] = (batch.name, item)
         for future in as_completed(labels, loop=client.loop):
             try:
-                outcome = future.result()
+                value = future.result()
             except KilledWorker:
-                outcome = Failure("every worker that took this site died, perhaps for lack of memory")
-            yield (*labels.pop(future), outcome)
+                value = Failure("every worker that took this site died, perhaps for lack of memory")
+            yield Outcome(*labels.pop(future), value)
 
 
 class _Opaque:
@@ -66,11 +88,11 @@ def _hold(opaque: _Opaque) -> _Opaque:
     return opaque
 
 
-def _on_one_thread(function: Callable[[Any, Any], Any], shared: _Opaque, item: Any) -> Any:
+def _on_one_thread(function: Function, shared: _Opaque, item: Any) -> Any:
     # Dask counts one core for each task.
     with threadpool_limits(1):
         return function(shared.content, item)
 
 
-def _labelled(function: Callable[[Any, Any], Any], at: int, shared: Any, item: Any) -> Outcome:
-    return at, item, function(shared, item)
+def _call(function: Function, name: Any, shared: Any, item: Any) -> Outcome:
+    return Outcome(name, item, function(shared, item))

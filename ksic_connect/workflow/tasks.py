@@ -1,101 +1,42 @@
 """The independent pieces of work on a site. They read and write no file, so they can run anywhere."""
 
-import hashlib
-import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from ksic_connect import __version__
-from ksic_connect.connectivity.cohort import Cohort
-from ksic_connect.connectivity.comparison import FEWEST_TO_COMPARE, run_trial
-from ksic_connect.connectivity.describe import describe
-from ksic_connect.connectivity.fitted import fit_site
-from ksic_connect.connectivity.individual import GroupShrinkage
-from ksic_connect.connectivity.inputs import atlas_table, coordinates, read_site
-from ksic_connect.connectivity.prior import Prior
+from ksic_connect.connectivity.compare.lookup import protocol_of
+from ksic_connect.connectivity.compare.methods import POOLED
+from ksic_connect.connectivity.compare.trials import Score, run_trial
+from ksic_connect.connectivity.connectomes import fit_connectomes
+from ksic_connect.connectivity.fitted_site import fit_site, whole_site
+from ksic_connect.connectivity.prepare.prepared_site import PreparedSite
+from ksic_connect.connectivity.summarize.describe import describe_site
+from ksic_connect.connectivity.summarize.diagnostics import diagnose
+from ksic_connect.connectivity.summarize.observed import observe
 from ksic_connect.core.array_types import Floats
-from ksic_connect.core.factor import to_correlation
 from ksic_connect.core.threads import own_threads
-from ksic_connect.data.results import SiteResult
-from ksic_connect.data.scans import LeftOut, Site
-from ksic_connect.options import Analysis
+from ksic_connect.data.prior import Prior
+from ksic_connect.data.results import Origin, SiteResult
+from ksic_connect.data.settings import Analysis, ShrunkSettings
+from ksic_connect.workflow.executors import Failure
 
+# A task is the number of a trial, or this for the site's own model.
 MODEL_TASK = -1
 
 
 @dataclass(frozen=True, eq=False)
 class SiteJob:
-    """All that a site's results depend on.
+    """What the tasks of one site share."""
 
-    Attributes
-    ----------
-    site : Site
-    left_out : list of LeftOut
-    analysis : Analysis
-    reading : dict
-        The reader's options that are set, as text.
-    priors : sequence of Prior
-    simulated : bool
-    prior_files, inputs : sequences of str
-        Where saved priors and the scans came from.
-    """
-
-    site: Site
-    left_out: list[LeftOut]
+    site: PreparedSite
     analysis: Analysis
-    reading: dict[str, Any]
-    priors: Sequence[Prior] = ()
-    simulated: bool = False
-    prior_files: Sequence[str] = ()
-    inputs: Sequence[str] = ()
-
-    @property
-    def tasks(self) -> list[int]:
-        """`MODEL_TASK`, then the trials of the comparison."""
-        comparable = len(set(self.site.subjects)) >= FEWEST_TO_COMPARE
-        return [MODEL_TASK, *range(self.analysis.trials if comparable else 0)]
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """What sites must share to be reported together, as it reads back from JSON."""
-        return json.loads(
-            json.dumps(
-                {
-                    **asdict(self.analysis),
-                    **self.reading,
-                    "simulated": self.simulated,
-                    "priors": self.prior_files,
-                }
-            )
-        )
-
-    def atlas(self) -> tuple[pd.DataFrame, str | None]:
-        """The atlas's rows for the site's regions, and its name."""
-        return atlas_table(None, read_site(self.site))
-
-    def cohort(self) -> Cohort:
-        """The scans, standardised."""
-        scans, voxels = read_site(self.site), self.site.grid is not None
-        coords = coordinates(self.atlas()[0])
-        return Cohort(scans.standardized(), coords, self.analysis, self.priors, voxels, scans.series)
-
-    def fingerprint(self) -> str:
-        """A digest that changes whenever the results could."""
-        scans = [(scan.subject, scan.file, scan.checksum, scan.t_r, scan.motion) for scan in self.site.scans]
-        image = self.site.atlas and self.site.atlas.image
-        described = [__version__, self.options, scans, self.left_out, image, self.atlas()[0].to_csv()]
-        digest = hashlib.sha256(json.dumps(described, default=str).encode())
-        for values in (*self.site.series, *(prior.correlation for prior in self.priors)):
-            digest.update(np.ascontiguousarray(values).data)
-        return digest.hexdigest()
+    priors: Sequence[Prior]
+    origin: Origin
 
 
 @dataclass(frozen=True, eq=False)
-class SiteFit:
+class SiteOutput:
     """The outcome of `MODEL_TASK`.
 
     Attributes
@@ -110,33 +51,42 @@ class SiteFit:
     connectomes: Floats | None
 
 
-@dataclass(frozen=True)
-class Failure:
-    """A task that raised, with the reason."""
-
-    reason: str
-
-
-def run_task(job: SiteJob, task: int) -> SiteFit | list[dict[str, Any]] | Failure:
+def run_task(job: SiteJob | Failure, task: int) -> SiteOutput | list[Score] | Failure:
     """Fit the site's model, or run one trial. One failing site must not stop the others."""
+    if isinstance(job, Failure):
+        return job
     try:
-        with own_threads():
-            return _fit(job) if task == MODEL_TASK else run_trial(job.cohort(), task)
+        if task == MODEL_TASK:
+            return _fit_and_describe(job)
+        return run_trial(job.site, job.analysis, task, job.priors)
     except Exception as error:
-        return Failure(f"{type(error).__name__}: {error}")
+        return Failure.of(error)
 
 
-def _fit(job: SiteJob) -> SiteFit:
-    cohort, pooled, connectomes = job.cohort(), None, None
-    result = describe(job.site.name, cohort, fit_site(cohort, cohort.site_method), *job.atlas())
-    settings = {"trials": len(job.tasks) - 1, "simulated": job.simulated, "reading": job.reading}
-    unobserved = result.networks.regions["cluster"].to_numpy() == 0
-    blanks = np.where(unobserved[:, None] | unobserved, np.nan, 0.0)
+@own_threads()
+def _fit_and_describe(job: SiteJob) -> SiteOutput:
+    site = job.site
+    training = whole_site(site, job.analysis, job.priors)
+    fitted = fit_site(site, training, protocol_of(job.analysis).site_method(site.space))
+
+    pooled_correlation = None
+    pooled_prior_weight = None
     if job.priors:
-        model = fit_site(cohort, "ksic-pooled").model
-        pooled = to_correlation(model.region.covariance()) + blanks
-        settings["pooled_prior_weight"] = model.settings["prior_weight"]
+        pooled = fit_site(site, training, POOLED)
+        assert isinstance(pooled.settings, ShrunkSettings)
+        pooled_correlation = pooled.blanked(pooled.model.region.correlation())
+        pooled_prior_weight = pooled.settings.prior_weight
+    # The diagnostics make training sets of their own, and need the memory.
+    del training
+
+    connectomes = None
     if job.analysis.connectomes:
-        group = GroupShrinkage(replace(cohort, analysis=Analysis(seed=job.analysis.seed)))
-        connectomes = np.array([group.correlation_of(scan) + blanks for scan in cohort.scans], np.float32)
-    return SiteFit(replace(result, settings=result.settings | settings), pooled, connectomes)
+        model = fit_connectomes(site, job.analysis.seed)
+        connectomes = np.array(
+            [fitted.blanked(model.correlation_of(scan)) for scan in site.scans], np.float32
+        )
+
+    observed = observe(site, fitted.model.time.bands)
+    diagnostics = diagnose(site, fitted.method, job.analysis)
+    result = describe_site(fitted, observed, diagnostics, job.analysis, job.origin, pooled_prior_weight)
+    return SiteOutput(result, pooled_correlation, connectomes)

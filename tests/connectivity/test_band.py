@@ -3,7 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from ksic_connect.connectivity.scans import find_bands, project_scan, standardize, unusual_bands
+from ksic_connect.connectivity.prepare.band import Timing
+from ksic_connect.connectivity.prepare.band_scan import to_band
+from ksic_connect.connectivity.prepare.find_band import find_bands, unusual_bands
+from ksic_connect.connectivity.prepare.standardize import standardize
 from ksic_connect.errors import InputError
 from tests.scans import simulate
 
@@ -42,14 +45,14 @@ def test_no_direction_that_all_scans_lack_is_kept(rng):
 def test_the_projection_is_on_orthonormal_cosines():
     series = simulate(1)[0]
     scan = standardize(series, "s")
-    projected = project_scan(scan, find_bands([scan]))
+    projected = to_band(scan, find_bands([scan]))
     basis = projected.band.basis
     assert_allclose(basis.T @ basis, np.eye(basis.shape[1]), atol=1e-12)
     assert_allclose(projected.values, basis.T @ ((series - series.mean(0)) / series.std(0)), atol=1e-10)
 
 
 def test_a_new_length_borrows_the_same_frequencies():
-    borrowed = band_of(simulate(6, 150)).borrowed_by(200, None)
+    borrowed = band_of(simulate(6, 150)).resampled(Timing(200, None))
     assert_allclose(borrowed.frequencies[[0, -1]], band_of(simulate(6, 200)).frequencies[[0, -1]], atol=0.004)
 
 
@@ -60,7 +63,7 @@ def test_censoring_keeps_the_band_and_costs_evidence():
         values[[10, 11, 12, 40, 70, 71, *range(100, 109)]] = np.nan
     band = band_of(series)
     assert abs(band.rank - whole.rank) <= 2
-    assert project_scan(standardize(series[0], "s"), [band]).n_directions == int(0.9 * band.rank)
+    assert to_band(standardize(series[0], "s"), [band]).n_rows == int(0.9 * band.rank)
 
 
 def test_dead_and_nearly_dead_regions_are_missing():

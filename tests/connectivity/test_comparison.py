@@ -3,36 +3,74 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
-from ksic_connect.connectivity import rivals
-from ksic_connect.connectivity.comparison import run_trial, trial_cells
-from ksic_connect.connectivity.fitted import lend, whole_site
-from ksic_connect.connectivity.splits import hold_out, subject_folds, training_sizes
+from ksic_connect.connectivity.compare import methods, sklearn_rivals
+from ksic_connect.connectivity.compare.lookup import fit_method, protocol_of
+from ksic_connect.connectivity.compare.methods import compared_methods
+from ksic_connect.connectivity.compare.splits import hold_out, training_sizes
+from ksic_connect.connectivity.compare.trials import run_trial, trial_splits
+from ksic_connect.connectivity.fitted_site import site_prior
+from ksic_connect.connectivity.prepare.folds import subject_folds
+from ksic_connect.data.settings import PROTOCOLS, Analysis
+from ksic_connect.data.space import Space
 from ksic_connect.errors import InputError
-from ksic_connect.options import METHODS, PAPER_METHODS, Analysis
-from tests.scans import centroids, cohort_of, simulate
+from tests.scans import centroids, prepared, simulate, site_of, training_of
 
 
-def table(cohort):
-    return pd.DataFrame(run_trial(cohort, 0)).set_index(["method", "n_train"])
+def table(site, **analysis):
+    return pd.DataFrame(run_trial(site, Analysis(**analysis), 0)).set_index(["method", "n_train"])
 
 
-@pytest.mark.parametrize(("protocol", "methods"), [("default", METHODS), ("paper", PAPER_METHODS)])
-def test_no_fit_sees_a_test_subject(protocol, methods, rng):
-    series, priors = simulate(8, 60, 12), [lend(whole_site(cohort_of(simulate(4, 60, 12, seed=1))))]
-    _, training, test = next(trial_cells(cohort_of(series, priors=priors, protocol=protocol), 0, [5]))
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_no_fit_sees_a_test_subject(protocol, rng):
+    series, priors = simulate(8, 60, 12), [site_prior(prepared(simulate(4, 60, 12, seed=1)), 0)]
+    analysis = Analysis(protocol=protocol)
+
+    def split():
+        return next(trial_splits(protocol_of(analysis).prepare(site_of(series)), analysis, 0, priors, [5]))
+
+    _, training, test = split()
     for scan in test:
         series[int(scan.subject[1:])] = rng.standard_normal((60, 12))
-    _, again, _ = next(trial_cells(cohort_of(series, priors=priors, protocol=protocol), 0, [5]))
-    for method in set(methods) - ({"mle"} if protocol == "paper" else set()):
-        first, second = training.fit(method), again.fit(method)
+    again = split().training
+    names = {method.name for method in methods.METHODS if protocol in method.fits}
+    # All volumes of five filtered scans are too few for the dense estimates.
+    for name in names - ({"mle", "mmcd"} if protocol == "paper" else set()):
+        first, second = fit_method(name, training), fit_method(name, again)
         assert_array_equal(first.region.precision(), second.region.precision())
         assert first.log_score(test) == second.log_score(test)
 
 
+def test_the_band_is_not_read_from_test_subjects(rng):
+    # Every scan has a length of its own, so a test scan that was looked at would get a band of its own.
+    series = [simulate(1, 100 + 4 * number, 20, seed=number)[0] for number in range(6)]
+    for scan in next(trial_splits(prepared(series), Analysis(), 0)).test:
+        number = int(scan.subject[1:])
+        series[number] = rng.standard_normal(series[number].shape)
+    test = next(trial_splits(prepared(series), Analysis(), 0)).test
+    assert [scan.band.frequencies[-1] for scan in test] == pytest.approx([0.2, 0.2], abs=0.02)
+
+
+def test_training_sets_are_nested_and_trials_differ():
+    site = prepared(simulate(15, 30, 5))
+    splits = list(trial_splits(site, Analysis(), 0))
+    subjects = [{scan.subject for scan in split.training.scans} for split in splits]
+    tested = {scan.subject for scan in splits[0].test}
+    assert [len(names) for names in subjects] == [split.n_train for split in splits] == [2, 5, 10]
+    assert subjects[0] < subjects[1] < subjects[2] == set(site.subjects) - tested
+    assert {scan.subject for scan in next(trial_splits(site, Analysis(), 1)).test} != tested
+
+
+def test_the_papers_protocol_centres_on_the_training_subjects():
+    series = simulate(6, 30, 5)
+    protocol = protocol_of(Analysis(protocol="paper"))
+    scans = protocol.transform(protocol.prepare(site_of(series)), {"s00", "s01"})
+    assert_allclose([scan.values for scan in scans], series - np.mean(series[:2], axis=0))
+
+
 @pytest.mark.parametrize("seed", range(5))
-def test_runs_of_a_subject_stay_together_and_lengths_stay_in_the_pool(seed):
+def test_runs_of_a_subject_stay_together_and_lengths_stay_in_training(seed):
     rng, subjects = np.random.default_rng(seed), list("aabbccdefghi")
     pool, test = hold_out(subjects, [1] * 10 + [2, 3], rng)
     assert sorted(pool + test) == list("abcdefghi")
@@ -47,7 +85,7 @@ def test_training_sizes():
 
 
 def test_dense_methods_have_a_status_and_the_rest_are_ordered():
-    scores = table(cohort_of(simulate(9, 70, 60), coords=centroids(60)))
+    scores = table(prepared(simulate(9, 70, 60), coords=centroids(60)))
     for dense in ("naive", "mle"):
         assert np.isnan(scores.loc[(dense, 2), "log_score"])
         assert "too few data" in scores.loc[(dense, 2), "status"]
@@ -57,29 +95,60 @@ def test_dense_methods_have_a_status_and_the_rest_are_ordered():
 
 def test_scans_that_all_differ_in_length_are_compared():
     series = [simulate(1, 90 + 3 * number, 20, seed=number)[0] for number in range(6)]
-    scores = table(cohort_of(series, methods=("ksic-shrunk", "ksic-cor", "banded")))
+    scores = table(prepared(series), methods=("ksic-shrunk", "ksic-cor", "banded"))
     assert scores.loc[["ksic-shrunk", "ksic-cor"], "log_score"].between(1, 2).all()
     assert set(scores.loc["banded", "status"]) == {"needs scans of one length"}
 
 
 def test_voxels_get_no_dense_matrix():
-    scores = table(replace(cohort_of(simulate(3)), voxels=True))
-    assert set(scores.query("status == 'ok'").index.get_level_values(0)) == set(PAPER_METHODS) - {
-        "naive",
-        "mle",
-    }
+    class Voxels(Space):
+        is_voxels = True
+
+    site = prepared(simulate(3))
+    scores = table(replace(site, space=Voxels(site.space.regions)))
+    scored = set(scores.query("status == 'ok'").index.get_level_values(0))
+    assert scored == {"naive-vecchia", "naive-vecchia-cor", "ksic-random", "ksic-cor"}
 
 
 def test_a_solver_failure_is_a_status(monkeypatch):
     def fail(*args, **kwargs):
         raise FloatingPointError
 
-    monkeypatch.setattr(rivals, "graphical_lasso", fail)
-    assert "solver failed" in table(cohort_of(simulate(3), methods=("glasso",)))["status"].item()
+    monkeypatch.setattr(sklearn_rivals, "graphical_lasso", fail)
+    assert "solver failed" in table(prepared(simulate(3)), methods=("glasso",))["status"].item()
 
 
 def test_unknown_and_unsuitable_methods_are_refused():
     with pytest.raises(InputError, match="no method 'best'"):
-        Analysis(("best",))
+        compared_methods(Analysis(("best",)))
+    with pytest.raises(InputError, match="no method 'best'"):
+        fit_method("best", training_of(simulate(3)))
     with pytest.raises(InputError, match="paper's protocol"):
-        Analysis(protocol="paper", pool=True)
+        compared_methods(Analysis(protocol="paper", pool=True))
+
+
+@pytest.mark.parametrize(
+    ("name", "conditioning", "coupled"),
+    [
+        ("naive", "full", False),
+        ("naive-vecchia", "random", False),
+        ("naive-vecchia-cor", "correlation", False),
+        ("mle", "full", True),
+        ("ksic-random", "random", True),
+        ("ksic-cor", "correlation", True),
+    ],
+)
+def test_the_papers_names_mean_the_papers_estimators(name, conditioning, coupled):
+    assert methods.find_method(name, "paper").arguments == {"conditioning": conditioning, "coupled": coupled}
+
+
+def test_a_shared_step_is_done_once_and_charged_to_each_method():
+    training, calls = training_of(simulate(3)), []
+    for argument in (training.scans, training.scans, training.space):
+        training.once(_record, calls, argument)
+    assert calls == [training.scans, training.space]
+    assert training.seconds_saved > 0
+
+
+def _record(calls, argument):
+    calls.append(argument)

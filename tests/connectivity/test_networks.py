@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from ksic_connect.connectivity import networks as networks_module
-from ksic_connect.connectivity.fitted import whole_site
-from ksic_connect.connectivity.networks import find_networks
-from ksic_connect.connectivity.profiles import SparseCorrelation
+from ksic_connect.connectivity.compare.lookup import fit_method
+from ksic_connect.connectivity.summarize import networks as networks_module
+from ksic_connect.connectivity.summarize.networks import cluster_resamples, find_networks
+from ksic_connect.connectivity.summarize.profiles import DenseCorrelation, SparseCorrelation
 from ksic_connect.core.factor import to_correlation
-from tests.scans import cohort_of, simulate, small_atlas
+from tests.scans import simulate, small_atlas, training_of
 
 
 @pytest.mark.parametrize("dense_limit", [10, 2048])
@@ -17,7 +17,8 @@ def test_planted_networks_are_found_and_named(dense_limit, monkeypatch):
     correlation = 0.1 + 0.4 * (yeo[:, None] == yeo) + 0.5 * np.eye(60)
     observed = np.arange(60) != 7
     correlation *= np.outer(observed, observed)
-    found = find_networks(correlation, correlation.__matmul__, [correlation], atlas, observed, 3)
+    resampled = cluster_resamples([correlation], observed, 3)
+    found = find_networks(DenseCorrelation(correlation), atlas, observed, 3, resampled)
     assert found.clusters["network"].tolist() == ["Visual", "Somatomotor", "Default"]
     assert found.clusters[["overlap", "stability"]].eq(1).all(axis=None)
     assert found.regions["network"].tolist() == np.where(observed, yeo, "").tolist()
@@ -28,7 +29,7 @@ def test_planted_networks_are_found_and_named(dense_limit, monkeypatch):
 
 
 def test_the_operator_is_the_dense_correlation(rng):
-    factor = whole_site(cohort_of(simulate(4, n_regions=70))).fit("ksic-cor").region.factor
+    factor = fit_method("ksic-cor", training_of(simulate(4, n_regions=70))).region.factor
     np.testing.assert_allclose(
-        SparseCorrelation(factor)(np.eye(70)), to_correlation(factor.covariance()), atol=1e-12
+        SparseCorrelation(factor, 0).times(np.eye(70)), to_correlation(factor.covariance()), atol=1e-12
     )

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from ksic_connect import KSICCovariance, report
-from ksic_connect.connectivity.consensus import compare_sites
 from ksic_connect.connectivity.simulate import simulate_scan
 from ksic_connect.data.results import SCORE_COLUMNS, StudyResult
+from ksic_connect.group.consensus import compare_sites
 from ksic_connect.io.atlases.load_atlas import load_atlas
 from ksic_connect.io.store.folder_names import safe_name
 
@@ -22,7 +22,9 @@ def awkward():
 @pytest.fixture(scope="session")
 def with_settings():
     def change(site, **settings):
-        return replace(site, settings=site.settings | settings)
+        fit = {name: settings.pop(name) for name in vars(site.settings.fit) if name in settings}
+        changed = replace(site.settings, fit=replace(site.settings.fit, **fit), **settings)
+        return replace(site, settings=changed)
 
     return change
 
@@ -52,7 +54,7 @@ def model():
     scans[:, :, 9] = 0
     scans[0, :, 20:25] = 0
     with pytest.warns(UserWarning, match="vary in no scan"):
-        return KSICCovariance(atlas="cc400").fit(scans)
+        return KSICCovariance(atlas="cc400").fit(scans).diagnose(scans)
 
 
 @pytest.fixture(scope="session")

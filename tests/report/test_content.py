@@ -5,10 +5,11 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
+from ksic_connect.connectivity.compare.methods import METHODS, method_names
 from ksic_connect.core.pseudo_covariance import DENSE_LIMIT
-from ksic_connect.data.read_options import BUILT_IN_ATLASES
+from ksic_connect.data.read_options import BUILT_IN_ATLASES, ReadOptions
 from ksic_connect.data.results import SCAN_COLUMNS, SCORE_COLUMNS, StudyResult
-from ksic_connect.options import METHODS, PROTOCOLS
+from ksic_connect.data.settings import PROTOCOLS
 from ksic_connect.report import method_facts, write_study_report
 from ksic_connect.report.document import Cell, is_numeric
 from ksic_connect.report.font import printable
@@ -84,7 +85,7 @@ def test_a_study_without_any_result_has_a_report(tmp_path):
 
 
 def test_the_methods_text_has_this_run_s_settings(site, methods_text):
-    reading = {"low_pass": 0.08, "where": "DX_GROUP == 1"}
+    reading = ReadOptions(low_pass=0.08, where="DX_GROUP == 1")
     text = methods_text(site, n_neighbors=77, ridge=0.33, kernel_weight=0.21, seed=9, reading=reading)
     for phrase in ("up to 77", "strength 0.33", "weight 0.21", "seed 9", "DX_GROUP == 1"):
         assert phrase in text
@@ -124,9 +125,9 @@ def test_every_built_in_atlas_is_cited(site, with_settings, atlas):
 
 
 def test_the_report_knows_every_method():
-    assert method_facts.in_order(reversed(METHODS)) == list(METHODS)
-    styles = {method_facts.plot_style(method) for method in (*METHODS, "unknown")}
-    assert len(styles) == len(METHODS) + 1
+    assert method_facts.in_order(reversed(method_names())) == method_names()
+    styled = [method.name for method in METHODS if method.line]
+    assert len(set(map(method_facts.plot_style, [*styled, "unknown"]))) == len(styled) + 1
 
 
 def test_every_protocol_has_its_wording(site, methods_text):
@@ -134,7 +135,7 @@ def test_every_protocol_has_its_wording(site, methods_text):
 
 
 def test_every_method_s_citation_has_a_reference():
-    citations = filter(None, map(method_facts.citation, METHODS))
+    citations = filter(None, map(method_facts.citation, method_names()))
     assert {len(cited_in(citation)) for citation in citations} == {1}
 
 

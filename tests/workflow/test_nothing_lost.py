@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
-from ksic_connect.workflow import store, tasks
+from ksic_connect.workflow import site_files, tasks
 from tests.scans import simulate, write_site
 
 
@@ -69,11 +69,11 @@ def test_a_killed_run_resumes(how, quick_run, scans, tmp_path):
 
 
 def test_one_failing_site_does_not_stop_the_others(quick_run, monkeypatch, tmp_path):
-    def describe(name, *arguments, original=tasks.describe):
-        return 1 / 0 if name == "Aarau" else original(name, *arguments)
+    def diagnose(site, *arguments, original=tasks.diagnose):
+        return 1 / 0 if site.name == "Aarau" else original(site, *arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(tasks, "describe", describe)
+        patch.setattr(tasks, "diagnose", diagnose)
         assert "Aarau: ZeroDivisionError" in quick_run(status=1).stderr
     used = pd.read_csv(tmp_path / "out/scans.tsv", sep="\t").groupby("site")["used"].sum()
     assert used.to_dict() == {"Aarau": 0, "Basel": 4}
@@ -82,17 +82,17 @@ def test_one_failing_site_does_not_stop_the_others(quick_run, monkeypatch, tmp_p
 
 
 def test_a_full_disk_leaves_earlier_results_whole(quick_run, monkeypatch, tmp_path):
-    def site_files():
+    def stored_files():
         return {path: path.read_bytes() for path in (tmp_path / "out/sites").rglob("*") if path.is_file()}
 
     def full(*arguments):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     quick_run()
-    before = site_files()
-    monkeypatch.setattr(store, "save_result", full)
+    before = stored_files()
+    monkeypatch.setattr(site_files, "save_result", full)
     assert "disk is full" in quick_run("--seed", 1, status=1).stderr
-    assert site_files() == before
+    assert stored_files() == before
 
 
 def test_other_peoples_files_are_never_touched(quick_run, tmp_path):

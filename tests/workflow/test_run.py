@@ -12,8 +12,9 @@ from scipy import ndimage
 from ksic_connect import KSICCovariance, load_model, load_sites
 from ksic_connect.data.results import SCAN_COLUMNS, SCORE_COLUMNS
 from ksic_connect.io.store.model_file import load_result
-from ksic_connect.options import PAPER_METHODS
 from tests.scans import simulate, write_site
+
+PAPER_METHODS = ["naive", "naive-vecchia", "naive-vecchia-cor", "mle", "ksic-random", "ksic-cor"]
 
 
 def read(path, **options):

@@ -1,6 +1,6 @@
-"""Kernels along one axis of a tensor, which is seen as a float64 array of shape (before, p, after).
+"""Loops along one axis of a tensor, which is seen as a float64 array of shape (before, p, after).
 
-A fibre is the p values along that axis. Each kernel copies ``LANES`` fibres side by side into a tile that
+A fibre is the p values along that axis. Each loop copies ``LANES`` fibres side by side into a tile that
 stays in cache, and works on all of them at once.
 """
 
@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from ksic_connect.core._fast.compiler import compiled
 from ksic_connect.core._fast.lanes import LANES, add, aligned_zeros, load, multiply, splat, store, total
 from ksic_connect.core.array_types import Floats, Indices
-from ksic_connect.core.threads import kernel
 
 
 def around_axis(tensor: Floats, axis: int) -> Floats:
@@ -18,7 +18,7 @@ def around_axis(tensor: Floats, axis: int) -> Floats:
     return tensor.reshape(math.prod(tensor.shape[:axis]), tensor.shape[axis], -1)
 
 
-@kernel
+@compiled
 def _copy_tile(tensor: Floats, first: int, tile: Floats, into_tile: bool) -> None:
     before, size, after = tensor.shape
     flat = tensor.reshape(-1)
@@ -38,7 +38,8 @@ def _copy_tile(tensor: Floats, first: int, tile: Floats, into_tile: bool) -> Non
         tile[:] = 0.0
     for row in range(size):
         # Unsigned offsets spare numba its check for negative indices.
-        in_tile, in_tensor = np.uint64(row * LANES), np.uint64(row * after)
+        in_tile = np.uint64(row * LANES)
+        in_tensor = np.uint64(row * after)
         if into_tile:
             for lane in range(count):
                 tile[in_tile + np.uint64(lane)] = flat[starts[lane] + in_tensor]
@@ -47,11 +48,12 @@ def _copy_tile(tensor: Floats, first: int, tile: Floats, into_tile: bool) -> Non
                 flat[starts[lane] + in_tensor] = tile[in_tile + np.uint64(lane)]
 
 
-@kernel
+@compiled
 def multiply_fibres(tensor: Floats, indptr: Indices, indices: Indices, weights: Floats) -> None:
     """Replace each fibre x by ``F.T @ x``, for F in compressed sparse columns."""
     before, size, after = tensor.shape
-    tile, product = aligned_zeros(size * LANES), aligned_zeros(size * LANES)
+    tile = aligned_zeros(size * LANES)
+    product = aligned_zeros(size * LANES)
     for first in range(0, before * after, LANES):
         _copy_tile(tensor, first, tile, True)
         for column in range(size):
@@ -62,7 +64,7 @@ def multiply_fibres(tensor: Floats, indptr: Indices, indices: Indices, weights: 
         _copy_tile(tensor, first, product, False)
 
 
-@kernel
+@compiled
 def solve_fibres(
     tensor: Floats, indptr: Indices, indices: Indices, weights: Floats, diagonal: Floats, order: Indices
 ) -> None:
@@ -81,11 +83,12 @@ def solve_fibres(
         _copy_tile(tensor, first, tile, False)
 
 
-@kernel
+@compiled
 def pair_products(tensor: Floats, indptr: Indices, indices: Indices) -> Floats:
     """Sum ``x[i] * x[j]`` over fibres x, for the pairs (i, j) in compressed sparse rows."""
     before, size, after = tensor.shape
-    left, right = aligned_zeros(size * LANES), aligned_zeros(size * LANES)
+    left = aligned_zeros(size * LANES)
+    right = aligned_zeros(size * LANES)
     sums = np.zeros(len(indices))
     # Two tiles a pass halve the cost of summing over lanes.
     for first in range(0, before * after, 2 * LANES):
@@ -95,7 +98,8 @@ def pair_products(tensor: Floats, indptr: Indices, indices: Indices) -> Floats:
         else:
             right[:] = 0.0
         for row in range(size):
-            own_left, own_right = load(left, row * LANES), load(right, row * LANES)
+            own_left = load(left, row * LANES)
+            own_right = load(right, row * LANES)
             for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
                 other = indices[entry] * LANES
                 both = add(multiply(own_left, load(left, other)), multiply(own_right, load(right, other)))

@@ -12,9 +12,12 @@ from numba import extending, types
 from numba.extending import models, register_model
 from numpy.typing import NDArray
 
-from ksic_connect.core.threads import kernel
+from ksic_connect.core._fast.compiler import compiled
 
+# Speed only: four AVX-512 registers of float64.
 LANES = 32
+# Derived: 64 bytes hold this many float64 values.
+CACHE_LINE = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
 _FUSED = ("contract",)
@@ -101,19 +104,22 @@ def total(_: Any, vector: Any) -> Any:
     """The sum over lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        folded, width = args[0], LANES
+        folded = args[0]
+        width = LANES
         while width > 1:
             width //= 2
-            low, high = (_pick(builder, folded, list(range(at, at + width))) for at in (0, width))
+            low = _pick(builder, folded, list(range(width)))
+            high = _pick(builder, folded, list(range(width, 2 * width)))
             folded = builder.fadd(low, high, flags=_FUSED)
         return builder.extract_element(folded, _INDEX(0))
 
     return types.float64(_lanes), generate
 
 
-@kernel
+@compiled
 def aligned_zeros(size: int) -> NDArray[np.float64]:
     """A buffer that starts on a cache line, so that no load straddles two."""
-    buffer = np.zeros(size + 8)
-    skip = (8 - np.int64(buffer.ctypes.data) // 8 % 8) % 8
+    buffer = np.zeros(size + CACHE_LINE)
+    address = np.int64(buffer.ctypes.data) // buffer.itemsize
+    skip = -address % CACHE_LINE
     return buffer[skip : skip + size]

@@ -2,11 +2,11 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 from ksic_connect.data.read_options import ReadOptions
-from ksic_connect.data.scans import LeftOut, Site, Study
+from ksic_connect.data.scans import LeftOut, Site
 from ksic_connect.errors import InputError
 from ksic_connect.io.find.index import index_study
 from ksic_connect.io.notes import SHOWN_ITEMS
@@ -127,13 +127,3 @@ def _nothing_usable_error(left_out: list[LeftOut]) -> InputError:
     faults_first = sorted(left_out, key=lambda scan: not scan.unreadable)
     listing = "".join(f"\n{scan.file}: {scan.reason}" for scan in faults_first[:SHOWN_ITEMS])
     return InputError(f"None of the {len(left_out)} scans is usable.{listing}")
-
-
-def read_study(inputs: Sequence[Path], options: ReadOptions, progress: bool = False) -> Study:
-    """Read everything in the input. A bad scan is left out with its reason."""
-    index = index_study(inputs, options)
-    reader = StudyReader(index, options)
-    reader.require_memory_for_all(progress)
-    readings = [reader.read_site(name, progress) for name in index.site_names]
-    sites = {reading.name: reading.site for reading in readings if reading.site}
-    return Study(sites, [scan for reading in readings for scan in reading.left_out], reader.notes())

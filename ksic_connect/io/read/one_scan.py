@@ -14,7 +14,7 @@ from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.path_names import run_key
 from ksic_connect.io.formats.file_access import checksum
 from ksic_connect.io.notes import Notes
-from ksic_connect.io.read.censoring import censor_outliers, mark_missing
+from ksic_connect.io.read.censored_volumes import censor_outliers, mark_missing
 from ksic_connect.io.read.clean import clean
 from ksic_connect.io.read.confounds import read_confounds
 from ksic_connect.io.read.extraction import RawScan

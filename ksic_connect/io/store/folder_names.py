@@ -5,6 +5,9 @@ import re
 
 _ORDINARY = re.compile(r"[A-Za-z0-9]([A-Za-z0-9_. -]{0,78}[A-Za-z0-9_-])?")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)
+# Judgements: short enough for any file system, and long enough not to collide. Stored folders use them.
+_READABLE_LENGTH = 40
+_DIGEST_LENGTH = 10
 
 
 def safe_name(site_name: str) -> str:
@@ -16,5 +19,6 @@ def safe_name(site_name: str) -> str:
     """
     if _ORDINARY.fullmatch(site_name) and not _WINDOWS_DEVICE.fullmatch(site_name):
         return site_name
-    readable = re.sub(r"\W+", "_", site_name).strip("_")[:40] or "site"
-    return f"{readable}+{hashlib.sha256(site_name.encode(errors='backslashreplace')).hexdigest()[:10]}"
+    readable = re.sub(r"\W+", "_", site_name).strip("_")[:_READABLE_LENGTH] or "site"
+    digest = hashlib.sha256(site_name.encode(errors="backslashreplace")).hexdigest()
+    return f"{readable}+{digest[:_DIGEST_LENGTH]}"

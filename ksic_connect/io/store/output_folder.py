@@ -1,6 +1,5 @@
 """The output folder: what is ours in it, and how a site's files are replaced without loss."""
 
-import json
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -9,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ksic_connect.errors import InputError
-from ksic_connect.io.store.atomic import PARTIAL_PREFIX, write_text
+from ksic_connect.io.store.atomic import PARTIAL_PREFIX
 from ksic_connect.io.store.folder_names import safe_name
-from ksic_connect.io.store.model_file import FORMAT_VERSION
+from ksic_connect.io.store.json_file import read_json, write_json
 
 MODEL = "model.npz"
 STATUS = "status.json"
@@ -98,33 +97,13 @@ class Output:
         folder = self.site_folder(name)
         folder.mkdir(parents=True, exist_ok=True)
         for leftover in folder.glob(f"{PARTIAL_PREFIX}*"):
-            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+            if leftover.is_dir():
+                shutil.rmtree(leftover)
+            else:
+                leftover.unlink()
         with tempfile.TemporaryDirectory(prefix=PARTIAL_PREFIX, dir=folder) as staging:
             yield Path(staging)
             for old in (MODEL, *_SITE_FILES):
                 (folder / old).unlink(missing_ok=True)
             for new in sorted(Path(staging).iterdir(), key=lambda file: file.name == MODEL):
                 new.replace(folder / new.name)
-
-
-def write_json(path: Path, content: dict[str, Any]) -> None:
-    """Write a versioned JSON file."""
-    versioned = {"format": "ksic-connect", "format_version": FORMAT_VERSION, **content}
-    write_text(path, json.dumps(versioned, indent=1, default=str) + "\n")
-
-
-def read_json(path: Path) -> dict[str, Any]:
-    """Read what `write_json` wrote."""
-    try:
-        content = json.loads(path.read_text(encoding="utf-8"))
-    except ValueError:
-        content = None
-    if not isinstance(content, dict) or content.get("format") != "ksic-connect":
-        raise InputError(
-            f"{path} was not written by ksic-connect, or is damaged. Use another folder, or move it."
-        )
-    if content["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {content['format_version']}. Upgrade ksic-connect to read it."
-        )
-    return content

@@ -15,9 +15,9 @@ _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 def _as_text(cell: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return (
-        f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
-    )
+    if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
+        return f"'{cell}"
+    return cell
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:

@@ -15,7 +15,7 @@ _SMALLEST_CHANGE = 1e-16
 def draw_validation(ax: Axes, site: SiteResult) -> None:
     """The validation score against the number of neighbours."""
     curve = site.validation.dropna()
-    used = site.settings["n_neighbors"]
+    used = site.settings.fit.n_neighbors
     ax.plot(curve["n_neighbors"], curve["log_score"], "o-", color=BLUE, markersize=2.5)
     ax.axvline(used, color=RED, linestyle="--", linewidth=0.8, label=f"Used: m = {used}")
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=ROUND_STEPS))

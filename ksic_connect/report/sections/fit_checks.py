@@ -90,7 +90,7 @@ def _scan_scores(site: SiteResult) -> Picture | None:
 
 
 def _convergence(site: SiteResult) -> Picture | str:
-    outcome = "converged" if site.settings["converged"] else "did not converge"
+    outcome = "converged" if site.settings.fit.converged else "did not converge"
     sweeps = site.convergence["sweep"]
     if sweeps.empty:
         return "The fit needed no iteration." if is_shrunk(site) else f"The fit {outcome}."

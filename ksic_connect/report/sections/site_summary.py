@@ -11,7 +11,6 @@ from ksic_connect.report.site_facts import (
     is_voxels,
     n_incomplete,
     n_subjects,
-    pearson_agreement,
     unit_of,
     used_scans,
 )
@@ -37,7 +36,7 @@ def site_summary(site: SiteResult) -> dict[str, str]:
 def _data(site: SiteResult) -> str:
     text = f"{scan_summary(site.scans)} {count(len(site.networks.regions), unit_of(site))}"
     if not is_voxels(site):
-        atlas = site.settings["atlas"]
+        atlas = site.settings.atlas
         text += f" of the atlas {atlas}" if atlas else ", without an atlas"
     if incomplete := n_incomplete(used_scans(site)):
         text += f"; some are missing in {count(incomplete, 'scan')}"
@@ -47,16 +46,16 @@ def _data(site: SiteResult) -> str:
 def _model(site: SiteResult) -> str:
     unit = unit_of(site)
     text = (
-        f"{site.settings['method']}: one covariance between {unit}s and one over time, in which each "
-        f"{unit} is predicted from up to {count(site.settings['n_neighbors'], 'other')}."
+        f"{site.settings.method}: one covariance between {unit}s and one over time, in which each "
+        f"{unit} is predicted from up to {count(site.settings.fit.n_neighbors, 'other')}."
     )
-    agreement = pearson_agreement(site)
+    agreement = site.pearson_agreement
     if agreement is not None:
         text += (
             f" Its correlations follow Pearson's with slope {agreement.slope:.2f} (1 is ideal) and "
             f"differ from them by {agreement.rmse:.3f} (root mean square)."
         )
-    pooled_weight = site.settings.get("pooled_prior_weight")
+    pooled_weight = site.settings.pooled_prior_weight
     if pooled_weight is not None:
         text += (
             f" A second model, with weight {pooled_weight:.2f} on other sites, is in "
@@ -73,7 +72,7 @@ def _prediction(site: SiteResult) -> str:
     if not has_numbers(site.scores):
         return "None of the compared methods could run. The section Prediction says why."
     paired = pair_scores(site.scores)
-    method = site.settings["method"]
+    method = site.settings.method
     if method not in paired:
         method = ranking(paired).index[0]
     largest_size = paired.index.unique("n_train").max()

@@ -6,7 +6,7 @@ from ksic_connect.data.results import SiteResult, StudyResult
 from ksic_connect.io.store.folder_names import safe_name
 from ksic_connect.report.document import Block, Cell, Table
 from ksic_connect.report.score_statistics import first_ranked, has_numbers, pair_scores
-from ksic_connect.report.site_facts import n_subjects, pearson_agreement, used_scans
+from ksic_connect.report.site_facts import n_subjects, used_scans
 from ksic_connect.report.words import listed, numbers, span
 
 
@@ -45,5 +45,5 @@ def _best_ranked(site: SiteResult) -> str:
 
 
 def _slope(site: SiteResult) -> str:
-    agreement = pearson_agreement(site)
+    agreement = site.pearson_agreement
     return "" if agreement is None else f"{agreement.slope:.2f}"

@@ -38,7 +38,7 @@ def standing(paired: pd.DataFrame, method: str, n_train: int) -> str:
 
 def verdicts(paired: pd.DataFrame, sites: Sequence[SiteResult]) -> str:
     """Whether the sites' own method is the best, and whether the paper's method beats its baselines."""
-    own_methods = list(dict.fromkeys(site.settings["method"] for site in sites))
+    own_methods = list(dict.fromkeys(site.settings.method for site in sites))
     own_verdict = _own_verdict(paired, sites, own_methods)
     if own_methods == [method_facts.paper_method()]:
         return own_verdict
@@ -72,7 +72,7 @@ def _own_shortfalls(paired: pd.DataFrame, sites: Sequence[SiteResult]) -> pd.Dat
     """Where a site's own method is not the best, as rows of `not_beaten`."""
     tables = []
     for site in sites:
-        method = site.settings["method"]
+        method = site.settings.method
         of_site = paired[paired.index.get_level_values("site") == site.name]
         rivals = list(paired) if method in paired else []
         tables.append(not_beaten(of_site, method, rivals))

@@ -19,14 +19,14 @@ def data_paragraph(sites: Sequence[SiteResult]) -> str:
 
 def _sample(sites: Sequence[SiteResult], scans: pd.DataFrame) -> str:
     first = sites[0]
-    kind = "simulated scan" if first.settings["simulated"] else "fMRI scan"
+    kind = "simulated scan" if first.settings.simulated else "fMRI scan"
     text = f"We analysed {count(len(scans), kind)} of {count(n_subjects(scans), 'subject')}"
     if len(sites) > 1:
         text += f" at {len(sites)} sites"
     n_regions = span([len(site.networks.regions) for site in sites], ",")
     text += f", with {span(scans['n_volumes'])} volumes and {n_regions} {unit_of(first)}s"
-    if first.settings["atlas"] and not is_voxels(first):
-        text += f" of {cite_atlas(first.settings['atlas'])}"
+    if first.settings.atlas and not is_voxels(first):
+        text += f" of {cite_atlas(first.settings.atlas)}"
     return f"{text}."
 
 
@@ -41,21 +41,21 @@ def _source(sites: Sequence[SiteResult]) -> str:
 
 def _reading(site: SiteResult) -> str:
     """The selection and the cleaning that a run asked for. A model fitted in Python has neither."""
-    reading = site.settings.get("reading")
+    reading = site.settings.reading
     if reading is None:
         return ""
     steps = []
-    if confounds := reading.get("confounds"):
+    if confounds := reading.confounds:
         steps.append(f"confound regression ({confounds})")
-    if reading.get("detrend"):
+    if reading.detrend:
         steps.append("linear detrending")
-    if high_pass := reading.get("high_pass"):
+    if high_pass := reading.high_pass:
         steps.append(f"a high-pass filter at {high_pass} Hz")
-    if low_pass := reading.get("low_pass"):
+    if low_pass := reading.low_pass:
         steps.append(f"a low-pass filter at {low_pass} Hz")
 
     sentences = []
-    if condition := reading.get("where"):
+    if condition := reading.where:
         sentences.append(f"Subjects were selected by the condition {condition}.")
     if steps:
         sentences.append(f"The series were cleaned by {listed(steps)}.")

@@ -48,6 +48,6 @@ def _alike(sites: Sequence[SiteResult]) -> list[list[SiteResult]]:
     """Group the sites that one text can describe."""
     groups: dict[tuple[object, ...], list[SiteResult]] = {}
     for site in sites:
-        key = (site.settings["method"], site.settings["atlas"], unit_of(site), has_dense_matrix(site))
+        key = (site.settings.method, site.settings.atlas, unit_of(site), has_dense_matrix(site))
         groups.setdefault(key, []).append(site)
     return list(groups.values())

@@ -5,7 +5,14 @@ from collections.abc import Sequence
 from ksic_connect.data.results import SiteResult
 from ksic_connect.report.protocol_phrases import phrases
 from ksic_connect.report.region_facts import is_located
-from ksic_connect.report.site_facts import is_shrunk, n_subjects, unit_of, used_scans
+from ksic_connect.report.site_facts import (
+    is_shrunk,
+    n_subjects,
+    separable_fits,
+    shrunk_fits,
+    unit_of,
+    used_scans,
+)
 from ksic_connect.report.words import alternatives, count, listed, paragraph, span
 
 
@@ -16,14 +23,14 @@ def model_paragraph(sites: Sequence[SiteResult]) -> str:
     sentences = [
         f"{start} covariance was modelled as the Kronecker product of a {unit_of(first)} and a time "
         "covariance with sparse inverse Cholesky factors (KSIC; Zhan and Katzfuss), by the method "
-        f"{first.settings['method']} of ksic-connect {first.settings['version']} with random seed "
-        f"{first.settings['seed']}."
+        f"{first.settings.method} of ksic-connect {first.settings.version} with random seed "
+        f"{first.settings.seed}."
     ]
     if is_shrunk(first):
         sentences += [_shrinkage(sites), _regressions(sites), _tuning(sites), _adjustments(sites)]
     else:
         sentences.append(_separable(sites))
-    if unconverged := [site.name for site in sites if not site.settings["converged"]]:
+    if unconverged := [site.name for site in sites if not site.settings.fit.converged]:
         sentences.append(f"The fit did not converge for {listed(unconverged)}.")
     return paragraph(*sentences)
 
@@ -33,8 +40,8 @@ def _shrinkage(sites: Sequence[SiteResult]) -> str:
         target = "a kernel in the distance between centroids and their mirror images"
     else:
         target = "a constant correlation"
-    kernel_weights = [site.settings["kernel_weight"] for site in sites]
-    prior_weights = [site.settings["prior_weight"] for site in sites]
+    kernel_weights = [fit.kernel_weight for fit in shrunk_fits(sites)]
+    prior_weights = [fit.prior_weight for fit in shrunk_fits(sites)]
     text = (
         "The time covariance was a smoothed spectrum. The region correlations were shrunk toward "
         f"{target} (weight {span(kernel_weights, '.2f')})"
@@ -45,8 +52,8 @@ def _shrinkage(sites: Sequence[SiteResult]) -> str:
 
 
 def _regressions(sites: Sequence[SiteResult]) -> str:
-    n_neighbors = [site.settings["n_neighbors"] for site in sites]
-    ridges = [site.settings["ridge"] for site in sites]
+    n_neighbors = [site.settings.fit.n_neighbors for site in sites]
+    ridges = [fit.ridge for fit in shrunk_fits(sites)]
     return (
         f"In maximin order, each region was regressed on up to {span(n_neighbors)} of the most similar "
         "preceding regions, with a ridge that grows with a neighbour's rank (strength "
@@ -70,7 +77,7 @@ def _tuning(sites: Sequence[SiteResult]) -> str:
 
 def _adjustments(sites: Sequence[SiteResult]) -> str:
     sentences = []
-    ranks = [site.settings["n_modes"] for site in sites]
+    ranks = [fit.n_components for fit in shrunk_fits(sites)]
     if any(ranks):
         sentences.append(
             f"A term of rank {span(ranks)} restored the variance of the mean Pearson correlation matrix "
@@ -82,9 +89,9 @@ def _adjustments(sites: Sequence[SiteResult]) -> str:
 
 
 def _separable(sites: Sequence[SiteResult]) -> str:
-    n_neighbors = [site.settings["n_neighbors"] for site in sites]
-    n_time_neighbors = [site.settings["n_time_neighbors"] for site in sites]
-    nuggets = [site.settings["nugget"] for site in sites]
+    n_neighbors = [site.settings.fit.n_neighbors for site in sites]
+    n_time_neighbors = [fit.n_time_neighbors for fit in separable_fits(sites)]
+    nuggets = [fit.nugget for fit in separable_fits(sites)]
     time_step = phrases(sites[0]).time_step
     if any(n_time_neighbors):
         in_time = f"each {time_step} on up to {span(n_time_neighbors)}"

@@ -68,14 +68,14 @@ def cite_atlas(atlas: str) -> str:
 
 def is_abide(site: SiteResult) -> bool:
     """Whether all of a site's scans are real and named as ABIDE's."""
-    if site.settings["simulated"]:
+    if site.settings.simulated:
         return False
     return all(_ABIDE_FILE.search(str(file)) for file in used_scans(site)["file"])
 
 
 def credit(sites: Sequence[SiteResult]) -> str:
     """The sources and licences of the data, the atlases and the brain outlines."""
-    atlases = {site.settings["atlas"] for site in sites} & set(_ATLASES)
+    atlases = {site.settings.atlas for site in sites} & set(_ATLASES)
     sentences = []
     if any(map(is_abide, sites)):
         sentences.append(

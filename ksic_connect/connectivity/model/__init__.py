@@ -1,0 +1,1 @@
+"""A site's model and its density, missing regions, and the paper's estimators on scans."""

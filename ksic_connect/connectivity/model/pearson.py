@@ -1,0 +1,57 @@
+"""The mean Pearson correlation of some scans, each pair over the scans that have both regions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ksic_connect.connectivity.model.missing_regions import MaskedRows
+from ksic_connect.core.array_types import Floats
+
+# Weights that were subtracted may miss zero by this share of the largest.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class PearsonSums:
+    """Weighted sums over scans, which can be added and subtracted.
+
+    Attributes
+    ----------
+    correlations : array of shape (n_regions, n_regions)
+    weights : array of shape (n_regions, n_regions)
+        Of the scans that have both regions.
+    """
+
+    correlations: Floats
+    weights: Floats
+
+    def __add__(self, other: "PearsonSums") -> "PearsonSums":
+        return PearsonSums(self.correlations + other.correlations, self.weights + other.weights)
+
+    def __sub__(self, other: "PearsonSums") -> "PearsonSums":
+        return PearsonSums(self.correlations - other.correlations, self.weights - other.weights)
+
+    def mean(self, otherwise: Floats | float = np.nan) -> Floats:
+        """The mean correlation, and ``otherwise`` for a pair that no scan has."""
+        exists = self.weights > _ROUNDING * self.weights.max()
+        pearson = np.where(exists, self.correlations / np.where(exists, self.weights, 1), otherwise)
+        np.fill_diagonal(pearson, np.where(np.isnan(np.diagonal(pearson)), np.nan, 1.0))
+        return pearson
+
+
+def pearson_sums(scans: Sequence[MaskedRows], weights: Floats | None = None) -> PearsonSums:
+    """Sum the correlations of scans whose columns have mean zero. By default each has weight one."""
+    weights = np.ones(len(scans)) if weights is None else weights
+    scaled = []
+    for scan, weight in zip(scans, weights, strict=True):
+        sums_of_squares = np.where(scan.missing, np.inf, np.einsum("ij,ij->j", scan.rows, scan.rows))
+        scaled.append(scan.rows * np.sqrt(weight / sums_of_squares))
+    stacked = np.concatenate(scaled)
+    observed = np.array([~scan.missing for scan in scans], float)
+    return PearsonSums(stacked.T @ stacked, observed.T @ (observed * weights[:, None]))
+
+
+def mean_pearson(scans: Sequence[MaskedRows], otherwise: Floats | float = np.nan) -> Floats:
+    """`PearsonSums.mean`, with equal weights."""
+    return pearson_sums(scans).mean(otherwise)

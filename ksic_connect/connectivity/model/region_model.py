@@ -1,0 +1,150 @@
+"""The covariance between regions: a sparse inverse Cholesky factor, plus a low-rank term."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ksic_connect.core.array_types import Flags, Floats, Samples
+from ksic_connect.core.factor import ModeFactor, to_correlation, whiten
+from ksic_connect.core.pseudo_covariance import DENSE_LIMIT
+
+# Speed only: up to this many, a sparse product forms the precision faster than a dense one.
+_FEW_NEIGHBORS = 20
+
+
+class Completion(NamedTuple):
+    """Rows whose missing regions are at their conditional mean.
+
+    Attributes
+    ----------
+    rows : array of shape (n_rows, n_regions)
+    covariance : array of shape (n_missing, n_missing)
+        Of the missing regions, given the others.
+    """
+
+    rows: Samples
+    covariance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class RegionModel:
+    """The precision Q = L Lᵀ + U C Uᵀ.
+
+    Attributes
+    ----------
+    factor : ModeFactor
+        L, sparse.
+    components : array of shape (n_regions, k)
+        U.
+    coefficients : array of shape (k, k)
+        C.
+    """
+
+    factor: ModeFactor
+    components: Floats
+    coefficients: Floats
+
+    @classmethod
+    def sparse(cls, factor: ModeFactor) -> "RegionModel":
+        """The model without a low-rank term."""
+        return cls(factor, np.zeros((factor.size, 0)), np.zeros((0, 0)))
+
+    def scaled(self, variance: float) -> "RegionModel":
+        """The model of ``variance`` times this covariance."""
+        return RegionModel(self.factor.scaled(variance), self.components, self.coefficients / variance)
+
+    def rescaled(self, deviations: Floats) -> "RegionModel":
+        """The model of the regions, each multiplied by its entry of ``deviations``."""
+        components = self.components / deviations[:, None]
+        return RegionModel(self.factor.rescaled(deviations), components, self.coefficients)
+
+    def precision(self, rows: Flags | slice = slice(None)) -> Floats:
+        """Rows of Q, dense; by default all."""
+        if self.factor.size <= DENSE_LIMIT:
+            return self._dense_precision[rows]
+        matrix = self.factor.matrix
+        low_rank = self.components[rows] @ self.coefficients @ self.components.T
+        return (matrix[rows, :] @ matrix.T).toarray() + low_rank
+
+    def covariance(self) -> Floats:
+        """Q⁻¹ = S - S U (I + C Uᵀ S U)⁻¹ C Uᵀ S with S = (L Lᵀ)⁻¹, by Woodbury's identity."""
+        spread = self.factor.covariance_times(self.components)
+        correction = spread @ np.linalg.solve(self._capacitance, self.coefficients) @ spread.T
+        return self.factor.covariance() - (correction + correction.T) / 2
+
+    def correlation(self) -> Floats:
+        """The correlation between regions, of shape (n_regions, n_regions)."""
+        return to_correlation(self.covariance())
+
+    @cached_property
+    def log_det_precision(self) -> float:
+        """The log determinant of Q: that of L Lᵀ plus that of I + C Uᵀ S U."""
+        return self.factor.log_det_precision + float(np.linalg.slogdet(self._capacitance)[1])
+
+    def inner_products(self, rows: Samples) -> Floats:
+        """``rows @ Q @ rows.T`` for rows of shape (n_rows, n_regions)."""
+        whitened = whiten(rows, [self.factor])
+        loadings = rows @ self.components
+        return whitened @ whitened.T + loadings @ self.coefficients @ loadings.T
+
+    def squared_distances(self, rows: Samples) -> Floats:
+        """Each row's squared Mahalanobis distance, which is the diagonal of `inner_products`."""
+        whitened = whiten(rows, [self.factor])
+        loadings = rows @ self.components
+        low_rank = ((loadings @ self.coefficients) * loadings).sum(axis=1)
+        return np.einsum("ij,ij->i", whitened, whitened) + low_rank
+
+    def complete(self, rows: Samples, missing: Flags) -> Completion:
+        """Put the missing columns m of ``rows``, which are zero, at their mean given the others o.
+
+        That mean is -Q_mm⁻¹ Q_mo x_o, and their covariance is Q_mm⁻¹. On completed rows,
+        `squared_distances` gives the distance under the observed regions' marginal.
+        """
+        if not missing.any():
+            return Completion(rows, np.zeros((0, 0)))
+        key = missing.tobytes()
+        if key not in self._regressions:
+            precision = self.precision(missing)
+            covariance = np.linalg.inv(precision[:, missing])
+            self._regressions[key] = (-precision.T @ covariance, covariance)
+        regression, covariance = self._regressions[key]
+        completed = rows.copy()
+        completed[:, missing] = rows @ regression
+        return Completion(completed, covariance)
+
+    @cached_property
+    def _regressions(self) -> dict[bytes, tuple[Floats, Floats]]:
+        """A cache, because each sweep completes a scan twice."""
+        return {}
+
+    @cached_property
+    def _dense_precision(self) -> Floats:
+        if self.factor.matrix.nnz < _FEW_NEIGHBORS * self.factor.size:
+            precision = self.factor.precision().toarray()
+        else:
+            dense = self.factor.matrix.toarray()
+            precision = dense @ dense.T
+        if self.components.size:
+            low_rank = self.components @ self.coefficients @ self.components.T
+            precision += (low_rank + low_rank.T) / 2
+        return precision
+
+    @cached_property
+    def _capacitance(self) -> Floats:
+        """I + C Uᵀ S U."""
+        spread = self.factor.covariance_times(self.components)
+        return np.eye(len(self.coefficients)) + self.coefficients @ self.components.T @ spread
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Leaves the caches out of a pickle.
+        return {"factor": self.factor, "components": self.components, "coefficients": self.coefficients}
+
+
+def to_partial_correlation(precision: Floats) -> Floats:
+    """The correlation of each two regions given all others, -Q_ij / √(Q_ii Q_jj), with a unit diagonal."""
+    partial = -to_correlation((precision + precision.T) / 2)
+    np.fill_diagonal(partial, 1.0)
+    # Adding zero turns -0 into 0.
+    return partial + 0.0

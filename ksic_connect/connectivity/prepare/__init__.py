@@ -1,0 +1,1 @@
+"""From series as read to what every model is fitted to: standardised scans inside their band."""

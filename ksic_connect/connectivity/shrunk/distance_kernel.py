@@ -1,0 +1,90 @@
+"""What distance alone says about correlation."""
+
+import numpy as np
+from scipy import optimize
+from scipy.spatial.distance import cdist
+
+from ksic_connect.core.array_types import Floats
+from ksic_connect.core.factor import to_correlation
+
+# Tuned on ABIDE: the widths of the Gaussians, in units of the median distance to a region's nearest one.
+_WIDTHS = (0.75, 1.5, 3.0, 6.0)
+# Tuned on ABIDE: before validation, the kernel counts as one row of data for this many regions.
+_REGIONS_PER_KERNEL_ROW = 3
+# A judgement: this share of each region's variance is its own, which keeps the kernel well conditioned.
+_SMALLEST_NUGGET = 0.1
+# In MNI space, x runs from left to right.
+_MIRROR = (-1, 1, 1)
+# Numerical guards: against slow subnormal numbers for far pairs, and against terms that coincide.
+_LARGEST_EXPONENT = 30
+_JITTER = 1e-10
+
+
+def fit_distance_kernel(correlation: Floats, coordinates: Floats | None) -> Floats:
+    """The kernel K that is closest to a correlation matrix off its diagonal, by non-negative least squares.
+
+        K_ij = c + Σ_w a_w g_w(d_ij) + b_w (g_w(d_ij) + g_w(d'_ij)),    g_w(d) = exp(-d² / 2w²)
+
+    d is the distance between two centroids, and d' that to the mirror image in the other hemisphere. Each
+    term is positive semi-definite, and so is their sum. Without coordinates only the constant c remains.
+
+    Parameters
+    ----------
+    correlation : array of shape (n_regions, n_regions)
+    coordinates : array of shape (n_regions, 3) or None
+        MNI millimetres. Rows of NaN are regions whose place is unknown.
+
+    Returns
+    -------
+    array of shape (n_regions, n_regions)
+        With ones on the diagonal.
+    """
+    if len(correlation) < 2:
+        return np.ones((1, 1))
+    terms = [np.ones(correlation.shape, np.float32)]
+    if coordinates is not None:
+        terms += _gaussian_terms(coordinates)
+    pairs = np.triu(np.ones(correlation.shape, bool), 1)
+    design = np.array([term[pairs] for term in terms], np.float64)
+    kernel = np.zeros_like(correlation)
+    for coefficient, term in zip(_nonnegative_fit(design, correlation[pairs]), terms, strict=True):
+        kernel += coefficient * term
+    np.fill_diagonal(kernel, np.maximum(np.diagonal(kernel) / (1 - _SMALLEST_NUGGET), 1))
+    return to_correlation(kernel)
+
+
+def typical_kernel_ratio(n_rows: float, n_regions: int) -> float:
+    """A first guess of how much the kernel counts against ``n_rows`` rows of data."""
+    return n_regions / _REGIONS_PER_KERNEL_ROW / n_rows
+
+
+def _gaussian_terms(coordinates: Floats) -> list[Floats]:
+    direct = _squared_distances(coordinates, coordinates)
+    mirrored = _squared_distances(coordinates, coordinates * _MIRROR)
+    to_nearest = np.where(direct > 0, direct, np.inf).min(axis=1)
+    if not np.isfinite(to_nearest).any():
+        return []
+    squared_spacing = np.median(to_nearest[np.isfinite(to_nearest)])
+    terms = []
+    for width in _WIDTHS:
+        near = _gaussian(direct, width**2 * squared_spacing)
+        across = _gaussian(mirrored, width**2 * squared_spacing)
+        terms += [near, near + across]
+    return terms
+
+
+def _squared_distances(points: Floats, others: Floats) -> Floats:
+    """Infinite where a place is unknown."""
+    return np.nan_to_num(cdist(points, others, "sqeuclidean"), nan=np.inf)
+
+
+def _gaussian(squared_distances: Floats, squared_width: float) -> Floats:
+    exponents = np.minimum(squared_distances / (2 * squared_width), _LARGEST_EXPONENT)
+    return np.exp(-exponents.astype(np.float32))
+
+
+def _nonnegative_fit(design: Floats, target: Floats) -> Floats:
+    """Least squares on the rows of ``design``, through its small Gram matrix rather than its many pairs."""
+    gram = design @ design.T
+    root = np.linalg.cholesky(gram + _JITTER * np.trace(gram) * np.eye(len(gram))).T
+    return optimize.nnls(root, np.linalg.solve(root.T, design @ target))[0]

@@ -1,0 +1,174 @@
+"""Step 3: validation subjects choose the kernel's weight, the ridge, any prior's weight, and the scale."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import optimize
+
+from ksic_connect.connectivity.model.region_model import RegionModel
+from ksic_connect.connectivity.shrunk.distance_kernel import typical_kernel_ratio
+from ksic_connect.connectivity.shrunk.kernel_blend import Shrinkage
+from ksic_connect.connectivity.shrunk.moments import Fold, Moments, SiteMoments
+from ksic_connect.connectivity.shrunk.ridge_factor import RidgeFactor, maximin_pattern
+from ksic_connect.core.array_types import Floats, Indices
+from ksic_connect.core.choice_of_m import CANDIDATES, ValidationCurve
+from ksic_connect.core.column_regression import validation_terms
+from ksic_connect.core.factor import to_correlation
+from ksic_connect.core.gaussian import log_score_at_best_scale
+from ksic_connect.core.pattern import Pattern
+from ksic_connect.core.threads import thread_map
+from ksic_connect.data.prior import Prior
+
+# Tuned on ABIDE: where the search starts. They are also the answer for data that are too few to validate.
+_START_RIDGE = 0.7
+_START_RIDGE_WITH_PRIOR = 0.1
+_START_PRIOR_PER_KERNEL = 8
+# Tuned on ABIDE: the best ridge falls as the number of rows to this power.
+_RIDGE_DECAY = 0.3
+
+# Judgements, for speed. The score is a mean over columns, so a sample of them ranks weights as all do, and
+# the best neighbours alone give nearly the same weights.
+_COLUMNS_PER_FOLD = 64
+_SEARCH_NEIGHBORS = 50
+_SEARCH_NEIGHBORS_WITH_PRIOR = 120
+# The search is over logarithms. It stops after these evaluations, or within both tolerances.
+_LOG_BOUNDS = (-9.0, 6.0)
+_EVALUATIONS_PER_WEIGHT = 10
+_LOG_TOLERANCE = 0.4
+_SCORE_TOLERANCE = 1.5e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """The outcome of `tune`.
+
+    Attributes
+    ----------
+    shrinkage : Shrinkage
+    variance_ratio : float
+        The variance of validation subjects, once the ridge factor has whitened them.
+    curve : ValidationCurve or None
+        For the report; m itself is fixed.
+    """
+
+    shrinkage: Shrinkage
+    variance_ratio: float
+    curve: ValidationCurve | None
+
+
+def tune(moments: SiteMoments, prior: Prior | None, seed: int) -> Tuning:
+    """Choose the weights that predict the validation folds best, and carry them over to all the data."""
+    start = _starting_shrinkage(moments, prior)
+    if not moments.folds:
+        return Tuning(start, 1.0, None)
+    offsets = np.random.default_rng(seed).random(len(moments.folds))
+    folds = list(
+        thread_map(lambda k: _prepare_fold(moments.folds[k], start, offsets[k]), range(len(offsets)))
+    )
+
+    def validate(shrinkage: Shrinkage, sizes: Indices) -> ValidationCurve:
+        terms = list(thread_map(lambda fold: fold.validation_terms(shrinkage, sizes), folds))
+        log_variance, variance_ratio = moments.mean_over_folds(terms)
+        return ValidationCurve(sizes, log_score_at_best_scale(log_variance, variance_ratio), variance_ratio)
+
+    wanted = _SEARCH_NEIGHBORS if prior is None else _SEARCH_NEIGHBORS_WITH_PRIOR
+    search_size = np.array([min(start.n_neighbors, wanted)])
+    best = _minimize(lambda shrinkage: validate(shrinkage, search_size).log_score.item(), start)
+    curve = validate(best, np.unique(np.minimum([*CANDIDATES, best.n_neighbors], best.n_neighbors)))
+    return Tuning(for_more_rows(best, 1 / moments.training_share), float(curve.variance_ratio[-1]), curve)
+
+
+def for_more_rows(shrinkage: Shrinkage, multiple: float) -> Shrinkage:
+    """The weights for ``multiple`` times as much data.
+
+    Kernel and prior are each worth a fixed number of rows. The best ridge falls more slowly.
+    """
+    growth = (multiple + shrinkage.prior_ratio) / (1 + shrinkage.prior_ratio)
+    return replace(
+        shrinkage,
+        kernel_ratio=shrinkage.kernel_ratio / multiple,
+        prior_ratio=shrinkage.prior_ratio / multiple,
+        ridge=shrinkage.ridge / growth**_RIDGE_DECAY,
+    )
+
+
+def calibrate(region: RegionModel, ridge: RidgeFactor, moments: Moments, tuning: Tuning) -> RegionModel:
+    """Take a model with unit variances to the variances of a new subject.
+
+    Validation measured the scale of the forward ridge factor. The final model differs from it by about as
+    much on new subjects as on the training scans.
+    """
+    covariance = moments.covariance()
+    deviations = tuning.shrinkage.deviations(covariance)
+    standardized = covariance / np.outer(deviations, deviations)
+    relative = np.vdot(region.precision(), standardized) / np.vdot(ridge.forward_precision, standardized)
+    return region.rescaled(deviations).scaled(tuning.variance_ratio * float(relative))
+
+
+def _starting_shrinkage(moments: SiteMoments, prior: Prior | None) -> Shrinkage:
+    kernel = moments.whitened.kernel
+    ratio = typical_kernel_ratio(moments.training_share * moments.total.n_rows, len(kernel))
+    if prior is None:
+        return Shrinkage(kernel, None, ratio, _START_RIDGE)
+    return Shrinkage(kernel, prior, ratio, _START_RIDGE_WITH_PRIOR, _START_PRIOR_PER_KERNEL * ratio)
+
+
+@dataclass(frozen=True, eq=False)
+class _PreparedFold:
+    """What stays the same about a fold while the weights vary. Variances are those of its training part."""
+
+    sources: Floats
+    validation: Floats
+    mean_log_variance: float
+    pattern: Pattern
+    columns: Indices
+
+    def validation_terms(self, shrinkage: Shrinkage, sizes: Indices) -> Floats:
+        log_variance, variance_ratio = validation_terms(
+            shrinkage.mix(self.sources),
+            self.validation,
+            self.pattern.truncated(sizes.max()),
+            sizes,
+            ridge=shrinkage.ridges(),
+            columns=self.columns,
+        )
+        return np.array([log_variance + self.mean_log_variance, variance_ratio])
+
+
+def _prepare_fold(fold: Fold, start: Shrinkage, offset: float) -> _PreparedFold:
+    deviations = start.deviations(fold.training)
+    correlation = to_correlation(fold.training)
+    pattern = maximin_pattern(start.similarity(correlation), start.n_neighbors)
+    # Evenly spaced in the order, because early columns have few neighbours.
+    step = math.ceil(pattern.size / _COLUMNS_PER_FOLD)
+    return _PreparedFold(
+        sources=start.sources(correlation),
+        validation=fold.validation / np.outer(deviations, deviations),
+        mean_log_variance=2 * np.log(deviations).mean(),
+        pattern=pattern,
+        columns=pattern.order[int(offset * step) :: step],
+    )
+
+
+def _minimize(score: Callable[[Shrinkage], float], start: Shrinkage) -> Shrinkage:
+    """Nelder and Mead's search over the logarithms of κ, λ and any π."""
+
+    def shrinkage_at(logs: Floats) -> Shrinkage:
+        weights = np.exp(np.clip(logs, *_LOG_BOUNDS)).tolist()
+        return Shrinkage(start.kernel, start.prior, *weights)
+
+    first = np.log([start.kernel_ratio, start.ridge])
+    if start.prior is not None:
+        first = np.append(first, np.log(start.prior_ratio))
+    options = {
+        "initial_simplex": np.vstack([first, first - np.eye(len(first))]),
+        "maxfev": _EVALUATIONS_PER_WEIGHT * len(first),
+        "xatol": _LOG_TOLERANCE,
+        "fatol": _SCORE_TOLERANCE,
+    }
+    found = optimize.minimize(
+        lambda logs: score(shrinkage_at(logs)), first, method="Nelder-Mead", options=options
+    )
+    return shrinkage_at(found.x)

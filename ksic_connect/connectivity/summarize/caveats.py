@@ -1,0 +1,98 @@
+"""What a reader should distrust about a site's model, in plain sentences."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ksic_connect.connectivity.compare.lookup import protocol_of
+from ksic_connect.connectivity.compare.trials import FEWEST_TO_COMPARE
+from ksic_connect.connectivity.fitted_site import FittedSite
+from ksic_connect.connectivity.prepare.find_band import HEAVILY_CENSORED
+from ksic_connect.connectivity.prepare.prepared_site import allows_dense
+from ksic_connect.connectivity.summarize.observed import Observed
+from ksic_connect.data.results import Agreement, Origin
+from ksic_connect.data.settings import Analysis, SeparableSettings
+
+# Judgements of what a reader would want to be told. The sentences below spell out the last three.
+_FLAT_SLOPE = 0.85
+_MOST_SCANS = 0.5
+_MANY_REGIONS = 0.25
+_LOW_WEIGHT = 0.5
+
+
+def caveats(
+    fitted: FittedSite, observed: Observed, agreement: Agreement | None, analysis: Analysis, origin: Origin
+) -> list[str]:
+    """The warnings that apply, the gravest first."""
+    warnings = []
+    if n_unreadable := sum(scan.unreadable for scan in origin.left_out):
+        warnings.append(
+            f"{n_unreadable} of this site's files could not be used. The table of scans says why."
+        )
+    warnings += protocol_of(analysis).caveats
+    if not fitted.settings.converged:
+        warnings.append("The fit did not converge. Its numbers may still move with more sweeps.")
+    n_subjects = observed.scans["subject"].nunique()
+    if n_subjects < FEWEST_TO_COMPARE:
+        warnings.append(
+            f"With only {_count(n_subjects, 'subject')}, none can be held out: methods are not compared, and "
+            "the correlations describe these people rather than a population."
+        )
+    warnings += _about_missing_regions(observed)
+    warnings += _about_scans(fitted, observed)
+    if agreement and agreement.slope < _FLAT_SLOPE:
+        warnings.append(
+            f"The model's correlations are weaker than Pearson's (slope {agreement.slope:.2f}). Compare the "
+            "two before quoting their size."
+        )
+    if all(band.is_cosine for band in fitted.model.time.bands):
+        warnings += _about_a_fit_in_bands(fitted, observed)
+    return warnings
+
+
+def _about_missing_regions(observed: Observed) -> Iterator[str]:
+    scans = observed.scans
+    share_missing = observed.n_missing / len(scans)
+    if n_unobserved := np.count_nonzero(share_missing == 1):
+        yield f"No scan covers {_count(n_unobserved, 'region')}; their correlations are left blank."
+    if n_rare := np.count_nonzero(share_missing > _MOST_SCANS) - n_unobserved:
+        regions = _count(n_rare, "region")
+        yield f"More than half of the scans lack {regions}; their correlations are less sure."
+    is_cut_off = scans["n_missing_regions"] / len(share_missing) > _MANY_REGIONS
+    if subjects := sorted(set(scans["subject"][is_cut_off])):
+        yield (
+            f"Over a quarter of the regions are missing for subjects {', '.join(subjects)}. Their other "
+            "regions are used; check the field of view and the registration."
+        )
+
+
+def _about_scans(fitted: FittedSite, observed: Observed) -> Iterator[str]:
+    scans = observed.scans
+    if subjects := sorted(set(scans["subject"][fitted.weights < _LOW_WEIGHT])):
+        yield f"Scans unlike the others count less than half. Check subjects {', '.join(subjects)}."
+    if observed.otherwise_filtered:
+        yield (
+            "Some scans seem to be filtered or sampled unlike the others of their length, which distorts the "
+            f"log-scores. Check subjects {', '.join(observed.otherwise_filtered)}."
+        )
+    if n_censored := np.count_nonzero(scans["n_censored"] / scans["n_volumes"] >= HEAVILY_CENSORED):
+        yield (
+            f"In {_count(n_censored, 'scan')} most volumes are censored, which can hide the band of "
+            "frequencies. Leave them out."
+        )
+
+
+def _about_a_fit_in_bands(fitted: FittedSite, observed: Observed) -> Iterator[str]:
+    if any(band.bins[-1] == band.n_volumes - 1 for band in fitted.model.time.bands):
+        yield (
+            "The scans do not look low-pass filtered, so fast noise weighs on the model and on its partial "
+            "correlations. To filter them, give --low-pass 0.1 and, for tables, --t-r."
+        )
+    if isinstance(fitted.settings, SeparableSettings) and fitted.settings.nugget:
+        yield "Some regions are copies or sums of others, so a nugget was added. Log-scores depend on it."
+    if not observed.space.is_voxels and not allows_dense(observed.space):
+        yield "There are too many regions for a dense matrix, so they are analysed as voxels are."
+
+
+def _count(number: int | np.integer, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"

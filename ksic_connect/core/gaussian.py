@@ -1,0 +1,47 @@
+"""The density of a normal distribution with mean zero. Every score in the package comes from here."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ksic_connect.core.array_types import Floats
+
+
+def negative_log_density(log_det_covariance: Any, squared_distance: Any, n_values: float = 1) -> Any:
+    """-log N(x; 0, Σ) = (n log 2π + log det Σ + xᵀ Σ⁻¹ x) / 2, for x of length n.
+
+    The formula is linear in its terms, so their means per value give the log-score per value.
+
+    Parameters
+    ----------
+    log_det_covariance : float or array
+        log det Σ.
+    squared_distance : float or array
+        The squared Mahalanobis distance xᵀ Σ⁻¹ x.
+    n_values : float
+        n.
+    """
+    return 0.5 * (n_values * math.log(2 * math.pi) + log_det_covariance + squared_distance)
+
+
+def log_score_at_best_scale(log_variance: Any, variance_ratio: Any) -> Any:
+    """The negative log density per value under c Σ, at the best c, which is ``variance_ratio``.
+
+    Parameters
+    ----------
+    log_variance : float or array
+        log det Σ / n, the mean log conditional variance.
+    variance_ratio : float or array
+        xᵀ Σ⁻¹ x / n: the variance of the whitened data, which the model expects to be one.
+    """
+    return negative_log_density(log_variance + np.log(variance_ratio), 1.0)
+
+
+def dense_negative_log_density(rows: Floats, covariance: Floats) -> Floats:
+    """`negative_log_density` of each row of an array of shape (n_rows, p), for a covariance (p, p)."""
+    root = linalg.cholesky(covariance, lower=True, check_finite=False)
+    whitened = linalg.solve_triangular(root, rows.T, lower=True, check_finite=False)
+    log_det_covariance = 2 * np.log(np.diagonal(root)).sum()
+    return negative_log_density(log_det_covariance, np.square(whitened).sum(axis=0), len(root))

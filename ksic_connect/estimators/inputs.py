@@ -1,0 +1,167 @@
+"""The forms in which the estimators take scans and atlases, each turned into a `Site`."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_array
+
+from ksic_connect.connectivity.prepare.prepared_site import PreparedSite, prepare_site
+from ksic_connect.core.array_types import Indices, Samples
+from ksic_connect.data.atlas import COORDINATE_COLUMNS, Atlas, table_for
+from ksic_connect.data.read_options import BUILT_IN_ATLASES
+from ksic_connect.data.scans import Scan, Site
+from ksic_connect.data.space import Space
+from ksic_connect.errors import InputError
+from ksic_connect.io.atlases.load_atlas import load_atlas
+
+# nilearn's ``fetch_abide_pcp`` puts the series under this prefix and the atlas's name.
+_FETCHED_PREFIX = "rois_"
+
+
+def as_site(X: Any) -> Site:
+    """Take one array or DataFrame, a list or 3-D array of them, a `Site`, or a fetched ABIDE bunch.
+
+    Outside a `Site`, each scan is its own subject, and only a DataFrame's columns give region ids.
+    """
+    if isinstance(X, Site):
+        return X
+    if isinstance(X, Mapping):
+        return as_site(X[_fetched_key(X)])
+    X = rereadable(X)
+    tables = [X] if is_one_scan(X) else list(X)
+    has_ids = any(map(_has_names, tables))
+    ids = [_column_ids(table) if has_ids else None for table in tables]
+    regions = next(filter(None, ids), None)
+    all_series = list(map(_as_floats, tables))
+    shape = all_series[0].shape
+    scans = []
+    for number, (own_ids, series) in enumerate(zip(ids, all_series, strict=True)):
+        if series.shape[1] != shape[1]:
+            raise InputError(
+                f"Scan {number} has shape {series.shape} and scan 0 has {shape}. All scans must be "
+                "(n_volumes, n_regions) with the same regions; fill a missing region's column with NaN."
+            )
+        if own_ids and regions and own_ids != regions:
+            series = series[:, _order_of(own_ids, regions, f"Scan {number}")]
+        scans.append(Scan(subject=str(number), file=None, series=series, checksum=""))
+    numbered = tuple(str(number + 1) for number in range(shape[1]))
+    return Site("Site", tuple(scans), Space(regions or numbered, has_ids=has_ids))
+
+
+def rereadable(X: Any) -> Any:
+    """X as it is, but a tuple, generator or other plain iterable as a list."""
+    is_array = hasattr(X, "shape") or hasattr(X, "__array__")
+    if is_array or isinstance(X, Mapping) or not hasattr(X, "__iter__"):
+        return X
+    return list(X)
+
+
+def is_one_scan(X: Any) -> bool:
+    """Whether a `rereadable` X is a single table, and not a collection of them."""
+    if isinstance(X, Site | Mapping):
+        return False
+    is_collection = isinstance(X, list | pd.Series) or (isinstance(X, np.ndarray) and X.ndim in (1, 3))
+    return not (is_collection and len(X) and np.ndim(next(iter(X))) == 2)
+
+
+def in_fitted_order(X: Any, estimator: Any, regions: tuple[str, ...] | None) -> Site:
+    """The scans of X, with the columns of the fitted ``estimator``, whose ids are ``regions``."""
+    site = as_site(X)
+    if len(site.regions) != estimator.n_features_in_:
+        raise InputError(
+            f"X has {len(site.regions)} features, but {type(estimator).__name__} is expecting "
+            f"{estimator.n_features_in_} features as input. Scans must be (n_volumes, n_regions)."
+        )
+    if not site.space.has_ids or not regions or site.regions == regions:
+        return site
+    order = _order_of(site.regions, regions, "X")
+    scans = tuple(replace(scan, series=scan.series[:, order]) for scan in site.scans)
+    return Site(site.name, scans, Space(regions))
+
+
+def prepare_for_fit(X: Any, site: Site, atlas: Any) -> PreparedSite:
+    """Standardise the ``site`` that `as_site` made of X, and say where its regions are.
+
+    ``atlas`` is a built-in name, a label image, an `Atlas`, centroids of shape (n_regions, 3), or None. A
+    `Site` and a fetched bunch bring their own.
+    """
+    if atlas is None and isinstance(X, Mapping):
+        atlas = _fetched_atlas(X, len(site.regions))
+    if atlas is not None:
+        site = replace(site, space=_with_atlas(site.space, atlas, ids_are_sure=isinstance(X, Site)))
+    prepared = prepare_site(site)
+    if isinstance(X, Site):
+        return prepared
+    # A bootstrap sample repeats scans, which must not validate each other.
+    signatures = prepared.signatures
+    return prepared.with_subjects([str(scan.position_among(signatures)) for scan in prepared.scans])
+
+
+def _with_atlas(space: Space, atlas: Any, ids_are_sure: bool) -> Space:
+    """Match the atlas's rows to the columns: by id where these are the atlas's, and else by position."""
+    if isinstance(atlas, str | os.PathLike):
+        atlas = load_atlas(atlas)
+    if not isinstance(atlas, Atlas):
+        return replace(space, atlas=_atlas_of_centroids(atlas, space.regions))
+    if ids_are_sure or (space.has_ids and set(space.regions) <= set(atlas.table.index)):
+        return replace(space, atlas=replace(atlas, table=table_for(atlas.table, space.regions)))
+    if len(atlas.table) != len(space.regions):
+        raise InputError(
+            f"The atlas {atlas.name} has {len(atlas.table)} regions and the scans have {len(space.regions)} "
+            "columns. Scans must be (n_volumes, n_regions); for a subset, pass DataFrames whose columns are "
+            "the region ids."
+        )
+    regions = space.regions if space.has_ids else tuple(atlas.table.index)
+    return Space(regions, replace(atlas, table=atlas.table.set_axis(list(regions))))
+
+
+def _atlas_of_centroids(centroids: Any, regions: tuple[str, ...]) -> Atlas:
+    if np.shape(centroids) != (len(regions), 3):
+        raise InputError(f"`atlas` has shape {np.shape(centroids)}; centroids must be ({len(regions)}, 3).")
+    table = table_for(pd.DataFrame(), regions)
+    table[COORDINATE_COLUMNS] = np.asarray(centroids, np.float64)
+    return Atlas(name="", table=table)
+
+
+def _fetched_key(bunch: Mapping[Any, Any]) -> str:
+    keys = [key for key in bunch if str(key).startswith(_FETCHED_PREFIX)]
+    if len(keys) != 1:
+        raise InputError(
+            f"X holds {list(bunch)}. Pass one list of scans, such as `X.rois_cc200` or `sites['NYU']`."
+        )
+    return keys[0]
+
+
+def _fetched_atlas(bunch: Mapping[Any, Any], n_regions: int) -> Atlas | None:
+    name = _fetched_key(bunch).removeprefix(_FETCHED_PREFIX)
+    if name not in BUILT_IN_ATLASES:
+        return None
+    atlas = load_atlas(name)
+    return atlas if len(atlas.table) == n_regions else None
+
+
+def _order_of(ids: tuple[str, ...], wanted: tuple[str, ...], what: str) -> Indices:
+    if sorted(ids) != sorted(wanted) or len(set(ids)) < len(ids):
+        raise InputError(f"{what} names other regions than the first scan. Give all scans the same columns.")
+    return pd.Index(ids).get_indexer(list(wanted))
+
+
+def _has_names(table: Any) -> bool:
+    return isinstance(table, pd.DataFrame) and not table.columns.equals(pd.RangeIndex(table.shape[1]))
+
+
+def _column_ids(table: Any) -> tuple[str, ...] | None:
+    if not isinstance(table, pd.DataFrame):
+        return None
+    # ABIDE's headers put a # before each id.
+    return tuple(str(column).lstrip("#") for column in table.columns)
+
+
+def _as_floats(table: Any) -> Samples:
+    if type(table) is np.ndarray and table.ndim == 2 and table.size and table.dtype == np.float64:
+        return table
+    return check_array(table, dtype=np.float64, ensure_all_finite="allow-nan")

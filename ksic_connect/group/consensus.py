@@ -1,0 +1,51 @@
+"""What sites have in common."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ksic_connect.connectivity.summarize.networks import cluster_resamples, find_networks
+from ksic_connect.connectivity.summarize.profiles import FEWEST_TO_RESAMPLE, DenseCorrelation
+from ksic_connect.core.array_types import Floats
+from ksic_connect.data.results import Networks, SiteResult
+
+
+def compare_sites(sites: Sequence[SiteResult]) -> tuple[pd.DataFrame, Networks] | tuple[None, None]:
+    """The similarity of the sites' correlation matrices, and the networks of their mean.
+
+    There are none for a single site, for voxels, or where the sites' regions differ.
+    """
+    matrices = [site.correlation for site in sites if site.correlation is not None]
+    same_regions = len({tuple(site.networks.regions["region"]) for site in sites}) == 1
+    if len(sites) < 2 or len(matrices) < len(sites) or not same_regions:
+        return None, None
+    stack = np.array(matrices)
+    rows, columns = np.triu_indices(stack.shape[1], 1)
+    similarity = pd.DataFrame(stack[:, rows, columns].T, columns=[site.name for site in sites]).corr()
+
+    mean = _mean_over_sites(stack)
+    observed = np.diagonal(mean) > 0
+    n_clusters = max(len(site.networks.clusters) for site in sites)
+    resampled = cluster_resamples(_resampled_means(stack, sites[0].settings.seed), observed, n_clusters)
+    atlas = _atlas_table(sites[0].networks)
+    return similarity, find_networks(DenseCorrelation(mean), atlas, observed, n_clusters, resampled)
+
+
+def _mean_over_sites(stack: Floats) -> Floats:
+    """Each pair over the sites that have it; zero if none has."""
+    return np.ma.masked_invalid(stack).mean(axis=0).filled(0.0)
+
+
+def _resampled_means(stack: Floats, seed: int) -> Iterator[Floats]:
+    """Means of sites drawn with replacement, without end; none for too few sites."""
+    if len(stack) < FEWEST_TO_RESAMPLE:
+        return
+    rng = np.random.default_rng(seed)
+    while True:
+        yield _mean_over_sites(stack[rng.integers(len(stack), size=len(stack))])
+
+
+def _atlas_table(networks: Networks) -> pd.DataFrame:
+    regions = networks.regions.drop(columns=["cluster", "network", "n_missing"])
+    return regions.rename(columns={"yeo_network": "network"}).set_index("region")

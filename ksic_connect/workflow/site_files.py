@@ -1,0 +1,71 @@
+"""Write a site's files."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ksic_connect.connectivity.compare.trials import Score
+from ksic_connect.data.results import SCORE_COLUMNS, SiteResult
+from ksic_connect.data.scans import LeftOut
+from ksic_connect.data.space import Space
+from ksic_connect.errors import InputError
+from ksic_connect.io.store.connectome_file import save_connectomes
+from ksic_connect.io.store.model_file import load_result, save_result
+from ksic_connect.io.store.output_folder import MODEL, STATUS, Output
+from ksic_connect.io.store.status_file import Status, save_status
+from ksic_connect.io.store.tsv import write_matrix, write_table
+from ksic_connect.workflow.plan import SitePlan
+from ksic_connect.workflow.request import Request
+from ksic_connect.workflow.survey import SiteOutline
+from ksic_connect.workflow.tasks import SiteOutput
+
+
+def is_current(output: Output, plan: SitePlan) -> bool:
+    """Whether the folder already holds this plan's result."""
+    folder = output.site_folder(plan.site.name)
+    if (folder / STATUS).exists():
+        return False
+    try:
+        stored = load_result(folder / MODEL)
+    except InputError:
+        return False
+    return stored.provenance.fingerprint == plan.origin.provenance.fingerprint
+
+
+def store_site(output: Output, site: SiteOutline, fitted: SiteOutput, scores: Sequence[Score]) -> None:
+    """Join a site's model and trials, and replace its files."""
+    table = pd.DataFrame([(site.name, *score) for score in scores], columns=SCORE_COLUMNS)
+    table = table.sort_values(["n_train", "trial"], kind="stable", ignore_index=True)
+    result = replace(fitted.result, scores=table)
+    regions = list(site.space.regions)
+    matrices = {
+        "correlation.tsv": result.correlation,
+        "partial_correlation.tsv": result.partial_correlation,
+        "pooled_correlation.tsv": fitted.pooled_correlation,
+    }
+    with output.replacing(site.name) as folder:
+        for name, matrix in matrices.items():
+            if matrix is not None:
+                write_matrix(folder / name, matrix, regions)
+        write_table(folder / "networks.tsv", result.networks.regions)
+        _write_maps(folder, result, site.space)
+        if fitted.connectomes is not None:
+            files = site.scans["file"].tolist()
+            save_connectomes(folder / "connectomes.npz", fitted.connectomes, site.subjects, files, regions)
+        save_result(folder / MODEL, result)
+
+
+def store_status(output: Output, name: str, reason: str, scans: Sequence[LeftOut], request: Request) -> None:
+    """Record why a site has no result. An earlier result stays on disk, but is no longer reported."""
+    status = Status(name, reason, list(scans), request.options, request.resolved_inputs)
+    save_status(output.site_folder(name) / STATUS, status)
+
+
+def _write_maps(folder: Path, result: SiteResult, space: Space) -> None:
+    if space.can_write_maps:
+        space.write_map(folder / "networks.nii.gz", result.networks.regions["cluster"].to_numpy())
+    if space.is_voxels:
+        space.write_map(folder / "seed_maps.nii.gz", np.nan_to_num(result.seed_maps.T))

@@ -1,0 +1,156 @@
+"""Read every site once, one at a time, so that each fault of the input shows before any work is done."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ksic_connect.connectivity.compare.lookup import protocol_of
+from ksic_connect.connectivity.prepare.prepared_site import allows_dense
+from ksic_connect.data.scans import LeftOut, Site
+from ksic_connect.data.space import Space
+from ksic_connect.errors import InputError
+from ksic_connect.io.find.index import index_study
+from ksic_connect.io.limits import require_memory
+from ksic_connect.io.read.study_reader import StudyReader
+from ksic_connect.workflow.request import Request
+
+# Generous guesses of what one task holds at once: copies of the scans, and float64 matrices over the regions
+# and over the volumes of each length.
+_COPIES_OF_SCANS = 5
+_REGION_MATRICES = 60
+_TIME_MATRICES = 10
+_BYTES_PER_VALUE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class SiteOutline:
+    """A usable site, without its series.
+
+    Attributes
+    ----------
+    name : str
+    space : Space
+    scans : DataFrame, one row per scan
+        ``subject``, ``file``, ``n_volumes``, ``motion``, ``checksum``.
+    left_out : list of LeftOut
+    task_memory : float
+        An estimate of the bytes that one task on the site needs.
+    digest : str
+        Of all that was read.
+    """
+
+    name: str
+    space: Space
+    scans: pd.DataFrame
+    left_out: list[LeftOut]
+    task_memory: float
+    digest: str
+
+    @property
+    def subjects(self) -> list[str]:
+        """The subject of each scan."""
+        return self.scans["subject"].tolist()
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The outcome of `survey_study`.
+
+    Attributes
+    ----------
+    sites : list of SiteOutline
+    without_scans : dict of str to list of LeftOut
+        The other sites, and why each of their scans is left out.
+    notes : list of str
+    reader : StudyReader
+    """
+
+    sites: list[SiteOutline]
+    without_scans: dict[str, list[LeftOut]]
+    notes: list[str]
+    reader: StudyReader
+
+    @property
+    def left_out(self) -> list[LeftOut]:
+        """All scans that are not analysed, by site."""
+        by_site = self.without_scans | {site.name: site.left_out for site in self.sites}
+        return [scan for name in sorted(by_site) for scan in by_site[name]]
+
+    def load(self, outline: SiteOutline) -> Site:
+        """Read a site again, with its series. The reader refuses one whose files have changed."""
+        site = self.reader.read_site(outline.name).site
+        assert site is not None
+        return site
+
+
+def survey_study(request: Request, progress: bool) -> Survey:
+    """Find the sites that the protocol can take. No series is kept."""
+    index = index_study(request.inputs, request.reading)
+    reader = StudyReader(index, request.reading)
+    protocol = protocol_of(request.analysis)
+    sites = []
+    without_scans = {}
+    for name in index.site_names:
+        reading = reader.read_site(name, progress)
+        if reading.site is None:
+            without_scans[name] = reading.left_out
+        elif reason := protocol.refusal(reading.site):
+            without_scans[name] = [*reading.left_out, *_refused(reading.site, reason)]
+        else:
+            sites.append(_outline(reading.site, reading.left_out))
+        # Otherwise this site would stay in memory while the next is read.
+        del reading
+    return Survey(sites, without_scans, reader.notes(), reader)
+
+
+def require_feasible(survey: Survey, request: Request) -> None:
+    """Raise InputError if no site is usable, or if one cannot be analysed as asked."""
+    if not survey.sites:
+        reasons = dict.fromkeys(scan.reason for scan in survey.left_out if not scan.unreadable)
+        raise InputError(f"No scan is usable: {'; '.join(reasons) or 'see the warnings above'}.")
+    for site in survey.sites:
+        if request.analysis.connectomes and not allows_dense(site.space):
+            raise InputError(
+                "--connectomes needs a matrix over all regions or voxels. Use an atlas, or drop it."
+            )
+        require_memory(site.task_memory, f"Fitting site {site.name}")
+        if request.analysis.pool and not allows_dense(site.space):
+            raise InputError(
+                "Pooling needs a matrix over all regions or voxels. Use an atlas, or drop --pool and --prior."
+            )
+
+
+def _refused(site: Site, reason: str) -> list[LeftOut]:
+    return [LeftOut(site.name, scan.subject, scan.file, reason, unreadable=False) for scan in site.scans]
+
+
+def _outline(site: Site, left_out: list[LeftOut]) -> SiteOutline:
+    scans = pd.DataFrame(
+        {
+            "subject": site.subjects,
+            "file": [str(scan.file) for scan in site.scans],
+            "n_volumes": [len(scan.series) for scan in site.scans],
+            "motion": np.array([scan.motion for scan in site.scans], float),
+            "checksum": [scan.checksum for scan in site.scans],
+        }
+    )
+    return SiteOutline(site.name, site.space, scans, left_out, _task_memory(site), _digest(site))
+
+
+def _task_memory(site: Site) -> float:
+    n_values = _TIME_MATRICES * sum(length**2 for length in set(map(len, site.series)))
+    if allows_dense(site.space):
+        n_values += _REGION_MATRICES * len(site.regions) ** 2
+    return _COPIES_OF_SCANS * sum(series.nbytes for series in site.series) + _BYTES_PER_VALUE * n_values
+
+
+def _digest(site: Site) -> str:
+    scans = [(scan.subject, scan.file, scan.checksum, scan.t_r, scan.motion) for scan in site.scans]
+    image = site.atlas.image if site.atlas else None
+    digest = hashlib.sha256(json.dumps([scans, image, site.space.table.to_csv()], default=str).encode())
+    for series in site.series:
+        digest.update(np.ascontiguousarray(series).data)
+    return digest.hexdigest()
