@@ -21,7 +21,7 @@ from ksic_connect.core.threads import slices, thread_map
 
 # A judgement: the multiplications that a search over all pairs may take, about two seconds on two cores.
 SEARCH_BUDGET = 2e11
-# Derived: a sketch of this width gives a correlation with an error of about 1 / √512 = 0.04.
+# A judgement: a sketch of this width gives a correlation with an error of about 1 / √512 = 0.04.
 _SMALLEST_SKETCH = 512
 # A judgement. The tests check that it finds over 80% of the exact neighbours in simulated data.
 _CANDIDATES_PER_NEIGHBOR = 3
