@@ -1,5 +1,7 @@
 """Regions and voxels from simulated 4D images, and maps back into images."""
 
+import pickle
+
 import nibabel as nib
 import numpy as np
 import pytest
@@ -7,6 +9,8 @@ from nilearn.maskers import NiftiLabelsMasker
 
 from ksic_connect.data.missing import censored_volumes, missing_regions
 from ksic_connect.errors import InputError
+from ksic_connect.io.atlases.load_atlas import load_atlas
+from ksic_connect.io.atlases.spaces import LabelSpace
 
 IDS = [1, 2, 5, 40]
 AFFINE = np.diag([2.0, 2, 2, 1])
@@ -194,3 +198,33 @@ def test_a_stack_of_voxel_maps_restores_the_image(noise, tmp_path, save_image, r
     image = nib.load(tmp_path / "map.nii")
     np.testing.assert_array_equal(image.dataobj, data)
     np.testing.assert_array_equal(image.affine, affine)
+
+
+@pytest.mark.parametrize("voxels", [False, True])
+def test_a_pickled_space_extracts_its_sites_series(voxels, atlas, noise, save_image, read, only):
+    path = save_image("a.nii", noise())
+    mask = np.ones((18, 8, 6), np.uint8)
+    mask[:, 1] = 0
+    site = only(read(path, atlas=None if voxels else atlas, voxels=voxels, mask=save_image("m.nii", mask)))
+    space = pickle.loads(pickle.dumps(site.space))
+    np.testing.assert_array_equal(space.extract(path), site.series[0])
+
+
+def test_a_label_space_keeps_to_the_order_of_its_regions(atlas, labels, noise, tmp_path, save_image):
+    space = LabelSpace(("40", "0", "2", "unknown"), load_atlas(atlas))
+    data = noise()
+    series = space.extract(save_image("a.nii", data))
+    expected = [data[labels == label].mean(axis=0, dtype=float) for label in (40, 2)]
+    np.testing.assert_allclose(series[:, [0, 2]].T, expected)
+    assert np.isnan(series[:, [1, 3]]).all()
+    space.write_map(tmp_path / "map.nii", [0.5, 9, 1.5, 9])
+    painted = np.select([labels == 40, labels == 2], [0.5, 1.5])
+    np.testing.assert_array_equal(nib.load(tmp_path / "map.nii").dataobj, painted)
+
+
+def test_without_an_image_no_map_is_written(tmp_path, write, read, only):
+    write("A_0000001_rois_cc200.1D")
+    space = only(read()).space
+    assert not space.can_write_maps
+    with pytest.raises(InputError, match="--atlas IMAGE"):
+        space.write_map(tmp_path / "map.nii", np.ones(6))

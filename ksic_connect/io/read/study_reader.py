@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ksic_connect.data.read_options import ReadOptions
-from ksic_connect.data.scans import Site, SiteReading
+from ksic_connect.data.scans import LeftOut, Site, SiteReading
 from ksic_connect.errors import InputError
 from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.index import StudyIndex
@@ -43,6 +43,7 @@ class _FirstReading:
 
     outline: _Outline | None
     originals: dict[bytes, Path]
+    left_out: list[LeftOut]
     notes: Notes
 
 
@@ -109,13 +110,15 @@ class StudyReader:
             site = self._site_reader.read(name, entries, maker, log)
 
         outline = _Outline.of(site) if site else None
-        first = self._first_readings.setdefault(name, _FirstReading(outline, maker.originals, log.notes))
+        if name not in self._first_readings:
+            left_out = sorted(deselected + log.left_out, key=lambda scan: scan.file or Path())
+            self._first_readings[name] = _FirstReading(outline, maker.originals, left_out, log.notes)
+        first = self._first_readings[name]
         if outline != first.outline:
             raise InputError(f"The scans of site {name} changed while they were in use. Run again.")
         if len(self._first_readings) == len(self._index.site_names):
             self._refuse_mixed_atlases()
-        left_out = sorted(deselected + log.left_out, key=lambda scan: scan.file or Path())
-        return SiteReading(name, site, left_out)
+        return SiteReading(name, site, list(first.left_out))
 
     def require_memory_for_all(self, progress: bool = False) -> None:
         """Raise InputError unless all sites fit in memory together. `read_site` checks only its own."""
