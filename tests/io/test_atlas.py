@@ -2,6 +2,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nibabel as nib
 import numpy as np
 import pytest
 
@@ -148,3 +149,31 @@ def test_networks_of_a_real_image_agree_with_its_own_names(real_data):
     image = real_data / "atlases/Schaefer2018_100Parcels_7Networks_order_FSLMNI152_2mm.nii.gz"
     stated = load_atlas(image, real_data / "atlases/Schaefer2018_100Parcels_7Networks_order.txt").table
     assert 0.9 < (load_atlas(image).table.network == stated.network).mean() < 1
+
+
+def test_a_label_table_states_networks_hemispheres_and_places(simulate, write, read, only):
+    write("data/a.tsv", simulate(20, 3), ["1", "2", "3"])
+    rows = ["id,name,network,hemi,z,y,x", "2,b,DorsAttn,right,6,5,4", "1,a,SalVentAttn,Left,3,2,-1"]
+    labels = write("regions.csv", "\n".join([*rows, "3,c,Cont,lh,9,8,-7"]))
+    table = only(read("data", atlas_labels=labels)).atlas.table
+    assert table[["x", "y", "z", "hemisphere", "network"]].to_numpy().tolist() == [
+        [-1, 2, 3, "L", "Ventral attention"],
+        [4, 5, 6, "R", "Dorsal attention"],
+        [-7, 8, 9, "L", "Frontoparietal"],
+    ]
+
+
+def test_numbered_names_are_matched_by_their_number(simulate, write, read, only):
+    series = simulate(20, 200)
+    write("a.csv", series[:, ::-1], [f"ROI_{k:03}" for k in range(200, 0, -1)])
+    site = only(read(atlas="cc200"))
+    np.testing.assert_array_equal(site.series[0], series)
+    assert site.atlas.table.equals(load_atlas("cc200").table)
+
+
+def test_voxels_get_the_hemisphere_and_network_of_their_place(own_atlas, rng, save_image, read, only):
+    atlas = nib.load(own_atlas)
+    scan = save_image("a.nii", rng.normal(size=(*atlas.shape, 10)), atlas.affine)
+    table = only(read(scan, voxels=True, mask=own_atlas)).atlas.table
+    assert table.loc["1_1_1"].tolist() == [-10, -92, -2, pytest.approx(8), "L", "Visual", ""]
+    assert table.loc["11_37_5"].tolist() == [10, -20, 6, pytest.approx(8), "R", "", ""]

@@ -159,3 +159,19 @@ def test_filtering_keeps_what_is_missing_or_censored(write, read, only):
 def test_too_short_to_filter(simulate, write, read):
     write(SCAN, simulate(10), NAMES)
     assert "10 volumes cannot be filtered" in read(low_pass=0.1, t_r=2).left_out[0].reason
+
+
+def test_a_high_pass_alone_is_applied(simulate, write, read, only):
+    series = simulate(100)
+    write(SCAN, series, NAMES)
+    expected = signal.clean(series, detrend=False, standardize=None, t_r=2, high_pass=0.05)
+    np.testing.assert_allclose(only(read(high_pass=0.05, t_r=2)).series[0], expected)
+
+
+def test_confounds_count_in_the_checksum(simulate, write, read, only):
+    write(SCAN, header=NAMES)
+    checksums = set()
+    for _ in range(2):
+        write(f"{RUN}_desc-confounds_timeseries.tsv", simulate(40, 2), ["csf", "trans_x"])
+        checksums.add(only(read(confounds="csf")).scans[0].checksum)
+    assert len(checksums) == 2

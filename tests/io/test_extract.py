@@ -228,3 +228,24 @@ def test_without_an_image_no_map_is_written(tmp_path, write, read, only):
     assert not space.can_write_maps
     with pytest.raises(InputError, match="--atlas IMAGE"):
         space.write_map(tmp_path / "map.nii", np.ones(6))
+
+
+def test_region_means_follow_the_mask_and_the_atlas_despite_the_cache(
+    labels, noise, tmp_path, save_image, read, only
+):
+    data = noise()
+    scan = save_image("a.nii", data)
+    whole = np.ones_like(labels)
+    part = whole.copy()
+    part[:, 1] = 0
+    for regions, mask in ((labels, whole), (labels, part), (labels[::-1], part)):
+        images = {"atlas": save_image("atlas.nii", regions), "mask": save_image("mask.nii", mask)}
+        series = only(read(scan, cache=tmp_path / "cache", **images)).series[0]
+        expected = [data[regions * mask == label].mean(axis=0, dtype=float) for label in IDS]
+        np.testing.assert_allclose(series.T, expected)
+
+
+def test_scaled_integers_are_read_as_the_values_they_stand_for(labels, noise, tmp_path, read, only):
+    data = noise()
+    nib.Nifti1Image(data, AFFINE, dtype=np.int16).to_filename(tmp_path / "a.nii")
+    np.testing.assert_allclose(only(read(voxels=True)).series[0], data[labels > 0].T, atol=0.01)

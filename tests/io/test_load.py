@@ -262,3 +262,19 @@ def test_reading_tables_loads_no_heavy_library(abide, tmp_path):
         "print(sorted({'nilearn', 'nibabel', 'scipy.io', 'numba'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, tmp_path], text=True).strip() == "[]"
+
+
+def test_a_manifest_gives_each_scan_its_motion_and_overrules_its_sidecar(write, read, only):
+    for name in "ab":
+        write(f"{name}.csv")
+        write(f"{name}.json", '{"RepetitionTime": 3, "MeanFramewiseDisplacement": 0.9}')
+    manifest = write("list.csv", "file,subject,tr,mean_fd\na.csv,1,0.8,0.1\nb.csv,2,,\n")
+    assert [(scan.t_r, scan.motion) for scan in only(read(manifest)).scans] == [(0.8, 0.1), (3, 0.9)]
+
+
+def test_the_nearest_sidecar_overrules_the_studys(write, read, only):
+    write("task-rest_timeseries.json", '{"RepetitionTime": 3}')
+    write("sub-1/func/sub-1_task-rest_timeseries.json", '{"RepetitionTime": 2}')
+    for k in (1, 2):
+        write(f"sub-{k}/func/sub-{k}_task-rest_timeseries.tsv")
+    assert [scan.t_r for scan in only(read()).scans] == [2, 3]

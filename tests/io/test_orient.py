@@ -1,4 +1,5 @@
 import numpy as np
+from scipy.io import savemat
 
 from ksic_connect.io.atlases.load_atlas import load_atlas
 
@@ -49,3 +50,9 @@ def test_a_faint_look_gets_a_note(simulate, write, read):
 def test_more_regions_than_volumes_is_no_cause_for_doubt(simulate, write, read):
     write("a.csv", simulate(30, 90))
     assert read().notes == []
+
+
+def test_dparsfs_matrix_is_never_turned(simulate, tmp_path, read):
+    for k, shape in enumerate([(40, 6), (40, 6), (6, 40)]):
+        savemat(tmp_path / f"s{k}.mat", {"ROISignals": simulate(*shape)})
+    assert [scan.file.name for scan in read().left_out] == ["s2.mat"]

@@ -52,3 +52,18 @@ def test_anything_but_comparisons_is_refused(condition, message):
 def test_no_table():
     with pytest.raises(InputError, match="--phenotypes"):
         select("DX == 1", [{}], Notes())
+
+
+def test_a_value_at_the_bound_meets_only_the_inclusive_comparisons():
+    answers = [select(f"age {sign} 18", [{"age": "18"}], Notes()) for sign in ("<", "<=", ">", ">=")]
+    assert answers == [[False], [True], [False], [True]]
+
+
+@pytest.mark.parametrize("condition", ["sex != 'M'", "sex not in ['M']", "not sex == 'M'"])
+def test_missing_text_leaves_a_condition_open(condition):
+    assert select(condition, [{"sex": "F"}, {"sex": "M"}, {"sex": ""}, {}], Notes()) == [
+        True,
+        False,
+        None,
+        None,
+    ]
