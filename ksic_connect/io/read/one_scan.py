@@ -14,10 +14,10 @@ from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.path_names import run_key
 from ksic_connect.io.formats.file_access import checksum
 from ksic_connect.io.notes import Notes
-from ksic_connect.io.read.censoring import censor_outliers, mark_missing
 from ksic_connect.io.read.clean import clean
 from ksic_connect.io.read.confounds import read_confounds
 from ksic_connect.io.read.extraction import RawScan
+from ksic_connect.io.read.mark_censored import censor_outliers, mark_missing
 from ksic_connect.io.read.repetition_time import choose_t_r, sidecar_t_rs
 from ksic_connect.io.read.side_contents import mean_motion, read_sidecars
 from ksic_connect.io.read.side_files import SideFiles

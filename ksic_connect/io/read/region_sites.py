@@ -19,8 +19,8 @@ from ksic_connect.io.formats.series_readers import read_matrix
 from ksic_connect.io.notes import Notes
 from ksic_connect.io.read.align_regions import column_order, common_regions, with_region_ids, without_nuisance
 from ksic_connect.io.read.atlas_choice import atlas_of_headers, atlas_of_site, complete_atlas, stated_atlas
-from ksic_connect.io.read.censoring import with_time_gaps
 from ksic_connect.io.read.extraction import RawScan, extract_scan
+from ksic_connect.io.read.mark_censored import with_time_gaps
 from ksic_connect.io.read.one_scan import ScanMaker
 from ksic_connect.io.read.orient import count_regions, orient
 from ksic_connect.io.read.reading_log import ReadingLog
