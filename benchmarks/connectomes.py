@@ -18,6 +18,7 @@ from nilearn.connectome import ConnectivityMeasure
 
 from ksic_connect import KSICConnectivity
 from ksic_connect.connectivity.prepare.standardize import standardize
+from ksic_connect.core.gaussian import log_score_at_best_scale, negative_log_density
 
 
 def evaluate(
@@ -26,7 +27,8 @@ def evaluate(
     """Score connectomes of shape (n_scans, n_regions, n_regions) from both halves."""
     terms = []
     for estimate, series, seen in zip(first, later, observed, strict=True):
-        block, pearson = estimate[np.ix_(seen, seen)], np.corrcoef(series[:, seen].T)
+        block = estimate[np.ix_(seen, seen)]
+        pearson = np.corrcoef(series[:, seen].T)
         error = np.mean((block - pearson)[np.triu_indices(len(block), 1)] ** 2)
         terms.append(
             [
@@ -41,8 +43,8 @@ def evaluate(
     pairs = np.triu(np.outer(shared, shared), 1)
     similarity = np.corrcoef(first[:, pairs], second[:, pairs])[: len(first), len(first) :]
     return {
-        "log-score": (np.log(2 * np.pi) + log_variance + variance_ratio) / 2,
-        "at best scale": (np.log(2 * np.pi * variance_ratio) + log_variance + 1) / 2,
+        "log-score": negative_log_density(log_variance, variance_ratio),
+        "at best scale": log_score_at_best_scale(log_variance, variance_ratio),
         "squared error": error,
         "identified": np.mean(similarity.argmax(axis=1) == np.arange(len(first))),
     }
@@ -53,7 +55,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--site", action="append", default=[])
-    given, rows = parser.parse_args(), {}
+    given = parser.parse_args()
+    rows = {}
     warnings.simplefilter("ignore")
     for name, site in large_sites(given.folder, given.site).items():
         halves = list(zip(*(np.array_split(series, 2) for series in site.series), strict=True))

@@ -32,8 +32,8 @@ Covariance: TypeAlias = Floats | sparse.csr_array
 
 # Derived from float64's 16 digits: a conditional variance below this share of the variance is rounding error.
 SINGULAR = 1e-13
-# Speed only. A column of width w costs about w² (w + 60) / 4 operations: its factorisation and its gathering.
-_OPERATIONS_PER_TASK = 2**23
+# Speed only. A column of width w costs in proportion to w² (w + 60): its factorisation and its gathering.
+_WORK_PER_TASK = 2**25
 _GATHERING_COST = 60
 
 
@@ -147,7 +147,7 @@ def _inflation(ridge: Floats | None, pattern: Pattern) -> Floats:
 
 def _tasks(columns: Indices, pattern: Pattern) -> list[Indices]:
     width = pattern.n_neighbors + 1
-    n_columns = _OPERATIONS_PER_TASK // (width**2 * (width + _GATHERING_COST)) * 4
+    n_columns = _WORK_PER_TASK // (width**2 * (width + _GATHERING_COST))
     return [columns[part] for part in slices(len(columns), n_columns)]
 
 

@@ -18,6 +18,8 @@ from ksic_connect.errors import InputError
 
 ORDERINGS = ("natural", "random", "maximin", "maximin-correlation")
 CONDITIONINGS = ("correlation", "nearest", "preceding", "random", "full", "diagonal")
+# Any large bound would do, but another would change what a seed gives.
+_MODE_SEED_BOUND = 2**32
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,5 +151,5 @@ def mode_designs(
     orderings = per_mode(ordering, len(shape), "ordering")
     conditionings = per_mode(conditioning, len(shape), "conditioning")
     coordinates = per_mode(coords, len(shape), "coords")
-    seeds = rng.integers(2**32, size=len(shape)).tolist()
+    seeds = rng.integers(_MODE_SEED_BOUND, size=len(shape)).tolist()
     return list(map(ModeDesign, shape, orderings, conditionings, coordinates, seeds))

@@ -34,14 +34,14 @@ class Phrases:
 _PHRASES = {
     "default": Phrases(
         preparation=(
-            "Each {unit}'s series was standardised within its scan and projected on the {n_frequencies} "
+            "Each {unit}'s series was standardised within its scan and reduced to the {n_frequencies} "
             "cosine frequencies that preprocessing had left, as read from the spectrum of scans of the same "
             "length."
         ),
         missing=(
             "{Unit}s without signal, in {scans}, were treated as missing data by expectation-maximisation."
         ),
-        censored="Censored volumes ({n_censored:,} in all) were not counted as evidence.",
+        censored="Censored volumes ({n_censored:,} in all) were not counted as data.",
         time_step="frequency",
         scored_part="the kept frequencies",
         spectrum_note="Only the shaded frequencies are modelled and scored.",

@@ -3,10 +3,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from ksic_connect.connectivity.prepare.band import Timing
+from ksic_connect.connectivity.model.time_model import TimeModel
+from ksic_connect.connectivity.prepare.band import Band, Timing
 from ksic_connect.connectivity.prepare.band_scan import to_band
+from ksic_connect.connectivity.prepare.censoring import fill_gaps, uncensored_directions
 from ksic_connect.connectivity.prepare.find_band import find_bands, unusual_bands
 from ksic_connect.connectivity.prepare.standardize import standardize
+from ksic_connect.core.factor import ModeFactor
 from ksic_connect.errors import InputError
 from tests.scans import simulate
 
@@ -84,3 +87,31 @@ def test_one_unfiltered_scan_does_not_open_the_band_and_is_named(rng):
 
 def test_few_series_keep_their_frequencies(rng):
     assert band_of(rng.standard_normal((2, 200, 2))).rank > 190
+
+
+def test_another_repetition_time_keeps_the_same_hertz():
+    band = Band(150, 2.0, tuple(range(6, 60)))
+    faster = band.resampled(Timing(400, 1.0))
+    assert_allclose(faster.frequencies[[0, -1]] / 1.0, band.frequencies[[0, -1]] / 2.0, atol=0.001)
+
+
+def test_a_new_length_borrows_the_shape_of_the_spectrum():
+    band = Band(100, None, tuple(range(1, 41)))
+    time = TimeModel({band: ModeFactor.from_variances(np.linspace(4, 1, 40))})
+    longer = band.resampled(Timing(200, None))
+    spectrum = np.diagonal(time.factor(longer).covariance())
+    assert spectrum.sum() == pytest.approx(200)
+    assert spectrum[0] / spectrum[-1] == pytest.approx(4)
+
+
+def test_a_short_gap_in_a_filtered_scan_is_filled_with_what_was_there():
+    series = simulate(1, 150)[0]
+    censored = np.isin(np.arange(150), [40, 41, 90])
+    filled = fill_gaps(np.where(censored[:, None], 0, series), censored)
+    assert np.std(filled[censored] - series[censored]) < 0.2 * series.std()
+
+
+def test_the_directions_that_count_avoid_the_gap():
+    band, censored = Band(150, None, tuple(range(3, 60))), np.isin(np.arange(150), range(60, 90))
+    in_time = band.basis @ uncensored_directions(band, censored)
+    assert np.square(in_time[censored]).sum() < 0.02 * np.square(in_time).sum()

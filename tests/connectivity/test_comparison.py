@@ -5,12 +5,14 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from ksic_connect import KSIC
+from ksic_connect.baselines import Naive
 from ksic_connect.connectivity.compare import methods, sklearn_rivals
 from ksic_connect.connectivity.compare.lookup import fit_method, protocol_of
 from ksic_connect.connectivity.compare.methods import compared_methods
 from ksic_connect.connectivity.compare.splits import hold_out, training_sizes
 from ksic_connect.connectivity.compare.trials import run_trial, trial_splits
-from ksic_connect.connectivity.fitted_site import site_prior
+from ksic_connect.connectivity.fitted_site import site_prior, whole_site
 from ksic_connect.connectivity.prepare.folds import subject_folds
 from ksic_connect.data.settings import PROTOCOLS, Analysis
 from ksic_connect.data.space import Space
@@ -152,3 +154,20 @@ def test_a_shared_step_is_done_once_and_charged_to_each_method():
 
 def _record(calls, argument):
     calls.append(argument)
+
+
+def test_the_seed_changes_the_split():
+    site = prepared(simulate(15, 30, 5))
+    tested = [
+        {scan.subject for scan in next(trial_splits(site, Analysis(seed=k), 0)).test} for k in (0, 0, 1)
+    ]
+    assert tested[0] == tested[1] != tested[2]
+
+
+@pytest.mark.parametrize(("name", "estimator"), [("ksic-cor", KSIC), ("naive-vecchia-cor", Naive)])
+def test_the_papers_protocol_is_the_tensor_estimator_with_an_absolute_nugget(name, estimator):
+    analysis = Analysis(protocol="paper", nugget=0.5)
+    training = whole_site(protocol_of(analysis).prepare(site_of(simulate(6, 30, 12))), analysis)
+    X = np.array([scan.values for scan in training.scans])
+    expected = estimator([[5, 10, 15, 20, 40]] * 2, nugget=0.5 / np.mean(X**2)).fit(X)
+    assert_allclose(fit_method(name, training).region.covariance(), expected.covariance(1))

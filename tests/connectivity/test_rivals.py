@@ -59,3 +59,13 @@ def test_every_method_expects_the_variance_that_new_subjects_have(method):
     # 81 rows for 30 regions: a dense estimate that is not inflated gives a ratio of 1.6.
     model = fit_method(method, training_of(draw(TRUTH, 9, 10)))
     assert variance_ratio(model, new_scans(model, 10)) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("method", ["ksic-cor", "ksic-shrunk", "ledoit-wolf", "glasso"])
+def test_the_scale_allows_for_subjects_who_differ(method, rng):
+    # Each subject has strong networks of its own, so a fit to some is overconfident about others.
+    loadings = rng.standard_normal((60, 6, 30))
+    scans = list(rng.standard_normal((60, 100, 6)) @ loadings + rng.standard_normal((60, 100, 30)))
+    model = fit_method(method, training_of(scans[:9]))
+    test = [to_band(scan, model.time.bands) for scan in prepared(scans[9:]).scans]
+    assert variance_ratio(model, test) == pytest.approx(1, abs=0.18)

@@ -16,7 +16,7 @@ from ksic_connect.connectivity.shrunk.low_rank import restore_leading_components
 from ksic_connect.connectivity.shrunk.pooling import combine_priors
 from ksic_connect.connectivity.shrunk.ridge_factor import fit_ridge_factor, maximin_pattern
 from ksic_connect.connectivity.shrunk.time_whitening import whiten_time
-from ksic_connect.connectivity.shrunk.tuning import for_more_rows
+from ksic_connect.connectivity.shrunk.tuning import for_more_rows, tune
 from ksic_connect.core.factor import ModeFactor
 from ksic_connect.core.neighbors import most_similar
 from tests import twins
@@ -108,6 +108,18 @@ def test_noise_gets_no_component():
     assert fit_shrunk(training_of(draw(np.eye(40), 4, 100))).settings.n_components == 0
 
 
+def test_the_final_model_has_the_scale_that_validation_found():
+    training = training_of(simulate(3, 60, 40))
+    moments = site_moments(training)
+    tuning, covariance = tune(moments, None, 0), moments.total.covariance()
+    validated = fit_ridge_factor(blend_with_kernel(moments.total, tuning.shrinkage), tuning.shrinkage)
+    deviations = tuning.shrinkage.deviations(covariance)
+    expected = np.vdot(validated.forward_precision / np.outer(deviations, deviations), covariance)
+    assert abs(tuning.variance_ratio - 1) > 0.02
+    final = np.vdot(fit_shrunk(training).region.precision(), covariance)
+    assert final == pytest.approx(expected / tuning.variance_ratio)
+
+
 def test_more_data_are_shrunk_less():
     shrinkage = for_more_rows(Shrinkage(np.eye(2), None, kernel_ratio=1, ridge=1, prior_ratio=0), 2)
     assert (shrinkage.kernel_ratio, shrinkage.ridge) == pytest.approx((0.5, 2**-0.3))
@@ -128,3 +140,10 @@ def test_sources_count_by_their_size(moments):
     first, second = (site_prior(prepared(simulate(3, 80, 25, seed=seed)), 0) for seed in (1, 2))
     combined = combine_priors([replace(first, n_rows=1e9), second], moments)
     assert_allclose(combined.correlation, first.correlation, atol=1e-5)
+
+
+def test_a_completed_region_keeps_its_variance():
+    scans = draw(chain_covariance(10, 0.3), 8, 300)
+    for scan in scans[::2]:
+        scan[:, 4] = 0
+    assert_allclose(np.diagonal(site_moments(training_of(scans)).total.covariance()), 1, atol=0.05)

@@ -95,3 +95,15 @@ def test_one_fitted_subject_is_not_imposed_on_others(rng):
 def test_a_fitted_scan_is_recognised_in_other_units(scans):
     model = KSICConnectivity().fit(scans)
     assert_allclose(model.transform([3 * scans[0].astype("f4")]), model.transform(scans[:1]), atol=1e-5)
+
+
+def test_a_covariance_has_the_scans_own_variances(scans):
+    covariances = KSICConnectivity("covariance").fit_transform(scans)
+    assert_allclose(np.diagonal(covariances, axis1=1, axis2=2), [values.var(axis=0) for values in scans])
+
+
+def test_confounds_are_regressed_out_of_the_vectors(scans, rng):
+    confound = rng.standard_normal((8, 1))
+    assert_allclose(
+        confound.T @ KSICConnectivity(vectorize=True).fit_transform(scans, None, confound), 0, atol=1e-8
+    )

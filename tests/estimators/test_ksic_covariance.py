@@ -11,7 +11,9 @@ from sklearn.covariance import LedoitWolf
 from sklearn.utils import Bunch
 
 from ksic_connect import KSICCovariance, load_model
+from ksic_connect.connectivity.simulate import simulate_scan
 from ksic_connect.errors import InputError
+from ksic_connect.io.atlases.load_atlas import load_atlas
 from tests import twins
 from tests.scans import centroids, simulate, slope, small_atlas
 
@@ -143,3 +145,31 @@ def test_padding_to_a_common_length_changes_nothing():
 def test_a_fetched_bunch_brings_its_atlas(rng):
     scans = list(rng.standard_normal((3, 60, 116)))
     assert KSICCovariance().fit(Bunch(rois_aal=scans, phenotypic=None)).regions_[0] == "2001"
+
+
+def test_a_named_atlas_gives_plain_arrays_their_coordinates():
+    scans = [simulate_scan(load_atlas("aal").table, 60, np.random.default_rng(seed)) for seed in range(3)]
+    coords = load_atlas("aal").table[["x", "y", "z"]].to_numpy()
+    named = KSICCovariance("aal").fit(scans).correlation_
+    assert_allclose(named, KSICCovariance(coords).fit(scans).correlation_)
+    assert np.abs(named - KSICCovariance().fit(scans).correlation_).max() > 0.05
+
+
+def test_a_prior_is_matched_to_the_regions_by_name():
+    ids = small_atlas().index
+    others = [pd.DataFrame(values, columns=ids) for values in simulate(8, seed=1)]
+    own = [pd.DataFrame(values, columns=ids) for values in simulate(2)]
+    same, turned = (
+        KSICCovariance(prior=KSICCovariance().fit(tables)).fit(own)
+        for tables in (others, [table.iloc[:, ::-1] for table in others])
+    )
+    assert same.settings_["prior_weight"] > 0.3
+    assert_allclose(turned.correlation_, same.correlation_, atol=1e-4)
+
+
+def test_location_and_variance_are_means_over_the_scans():
+    scans = [scale * values + 100 * scale for scale, values in enumerate(simulate(3), 1)]
+    model = KSICCovariance().fit(scans)
+    assert_allclose(model.location_, np.mean(scans, axis=(0, 1)))
+    assert_allclose(np.diag(model.covariance_), np.var(scans, axis=1).mean(axis=0))
+    assert model.score([values + 1e4 for values in scans]) == pytest.approx(model.score(scans))

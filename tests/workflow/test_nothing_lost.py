@@ -157,3 +157,13 @@ def test_runs_on_separate_folders_are_joined_with_a_warning(quick_run, command, 
     result = command("run", other, "-o", tmp_path / "out", "--trials", 1, "--no-report", "--jobs", 1)
     assert set(scores(tmp_path / "out")["site"]) == {"Aarau", "Basel", "Chur"}
     assert "different inputs" in result.stderr
+
+
+def test_a_pooled_site_is_redone_when_a_site_that_it_borrows_from_changes(quick_run, scans, tmp_path):
+    quick_run("--pool", "--trials", 0)
+    before = stamps(tmp_path / "out")
+    quick_run("--pool", "--trials", 0)
+    assert stamps(tmp_path / "out") == before
+    write_site(scans, "Basel", simulate(1, 70, 20, seed=7), first_subject=51001)
+    quick_run("--pool", "--trials", 0)
+    assert stamps(tmp_path / "out")["Aarau"] != before["Aarau"]

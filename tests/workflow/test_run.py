@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import ndimage
 
-from ksic_connect import KSICCovariance, load_model, load_sites
+from ksic_connect import KSICConnectivity, KSICCovariance, load_model, load_sites
 from ksic_connect.data.results import SCAN_COLUMNS, SCORE_COLUMNS
 from ksic_connect.io.store.model_file import load_result
 from tests.scans import simulate, write_site
@@ -159,3 +159,23 @@ def test_a_region_that_no_scan_has_is_blank_in_every_file(quick_run, scans, tmp_
     for matrix in [*matrices, *np.load(folder / "connectomes.npz")["correlation"]]:
         assert np.isnan(matrix[0]).all()
         assert np.isfinite(matrix[1:, 1:]).all()
+
+
+def test_each_scan_keeps_its_own_row_and_connectome(quick_run, scans, tmp_path):
+    table = pd.DataFrame(
+        {"SUB_ID": range(51001, 51005), "SITE_ID": "Basel", "func_mean_fd": [0.1, 0.2, 0.4, 0.8]}
+    )
+    table.to_csv(tmp_path / "people.csv", index=False)
+    quick_run("--connectomes", "--site", "Basel", "--phenotypes", tmp_path / "people.csv", "--trials", 0)
+    listed = read(tmp_path / "out/scans.tsv")
+    assert listed[["subject", "motion"]].to_numpy().tolist() == table.iloc[:, [0, 2]].to_numpy().tolist()
+    stored = np.load(tmp_path / "out/sites/Basel/connectomes.npz")
+    site = load_sites(scans)["Basel"]
+    assert stored["subjects"].tolist() == site.subjects
+    assert_allclose(stored["correlation"], KSICConnectivity().fit_transform(site), atol=1e-6)
+
+
+def test_the_closing_lines_name_the_method_with_the_lowest_score(quick_run, tmp_path):
+    printed = quick_run("--site", "Aarau").stdout
+    best = read(tmp_path / "out/scores.tsv").query("n_train == 4").nsmallest(1, "log_score").iloc[0]
+    assert f"best from 4 subjects: {best['method']} (log-score {best['log_score']:.3f})" in printed

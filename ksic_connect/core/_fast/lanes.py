@@ -18,6 +18,7 @@ from ksic_connect.core._fast.compiler import compiled
 LANES = 32
 # Derived: 64 bytes hold this many float64 values.
 CACHE_LINE = 8
+_FLOAT_BYTES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
 _FUSED = ("contract",)
@@ -53,7 +54,7 @@ def load(_: Any, buffer: Any, offset: Any) -> Any:
     """``buffer[offset : offset + LANES]`` of a contiguous float64 array."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=8)
+        return builder.load(_address(context, builder, signature, args), align=_FLOAT_BYTES)
 
     return _lanes(buffer, types.intp), generate
 
@@ -63,7 +64,7 @@ def store(_: Any, buffer: Any, offset: Any, vector: Any) -> Any:
     """``buffer[offset : offset + LANES] = vector``."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, signature, args), align=8)
+        builder.store(args[2], _address(context, builder, signature, args), align=_FLOAT_BYTES)
 
     return types.void(buffer, types.intp, _lanes), generate
 

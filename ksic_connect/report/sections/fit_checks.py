@@ -97,7 +97,7 @@ def _convergence(site: SiteResult) -> Picture | str:
     if len(sweeps) == 1:
         return f"The fit {outcome} in {count(sweeps.iloc[0], 'sweep')}."
     if is_shrunk(site):
-        iterated = "the pilot model that completes missing regions"
+        iterated = "the working model that completes missing regions"
     else:
         iterated = f"the {unit_of(site)} factor"
     caption = f"The change in {iterated} from one sweep to the next. The fit {outcome}."
