@@ -3,17 +3,17 @@ import pytest
 from scipy import stats
 
 from ksic_connect.parametric import project
-from ksic_connect.parametric.exact import ExactLikelihood
-from ksic_connect.parametric.kernel import check_coords
-from ksic_connect.parametric.likelihood import ProjectedLikelihood
-from ksic_connect.parametric.projection import choose_patterns
-from ksic_connect.parametric.target import Layout
+from ksic_connect.parametric.kernels.base_kernel import check_coords
+from ksic_connect.parametric.likelihood.exact_likelihood import ExactLikelihood
+from ksic_connect.parametric.likelihood.projected_likelihood import ProjectedLikelihood
+from ksic_connect.parametric.projection.lag_layout import LagLayout
+from ksic_connect.parametric.projection.project_covariance import choose_patterns
 from tests.parametric.cases import CASES, draw, joint_factor
 
 
 def projected(X, kernel, coords):
     patterns = choose_patterns(X.shape[1:], coords, 3, None, None, 0)
-    return ProjectedLikelihood(X, Layout(kernel, check_coords(kernel, coords), patterns))
+    return ProjectedLikelihood(X, LagLayout(kernel, check_coords(kernel, coords), patterns))
 
 
 def exact(X, kernel, coords):
@@ -42,9 +42,11 @@ def test_gradients_match_central_differences(make, case, rng):
     X, names = 1.2 * draw(kernel, coords, 3, rng), list(kernel.parameters)
     likelihood = make(X, kernel, coords)
     expected = differences(likelihood.loss, kernel)
-    np.testing.assert_allclose(likelihood.slopes(kernel, names, False)[0][0], expected, rtol=1e-5)
+    np.testing.assert_allclose(likelihood.derivatives(kernel, names).gradient, expected, rtol=1e-5)
     first = differences(make(X[:1], kernel, coords).loss, kernel)
-    np.testing.assert_allclose(likelihood.slopes(kernel, names, True)[0][0], first, rtol=1e-5)
+    np.testing.assert_allclose(
+        likelihood.derivatives(kernel, names, by_sample=True).gradient[0], first, rtol=1e-5
+    )
 
 
 @pytest.mark.parametrize("make", [projected, exact])
@@ -52,8 +54,8 @@ def test_gradients_match_central_differences(make, case, rng):
 def test_the_gradient_has_mean_zero_and_the_information_is_the_mean_hessian(make, case):
     kernel, coords = CASES[case]
     likelihood, names = make(samples_with_covariance(kernel, coords), kernel, coords), list(kernel.parameters)
-    gradient, information = likelihood.slopes(kernel, names, False)
-    hessian = differences(lambda moved: likelihood.slopes(moved, names, False)[0][0], kernel, 1e-4)
+    gradient, information = likelihood.derivatives(kernel, names)
+    hessian = differences(lambda moved: likelihood.derivatives(moved, names).gradient, kernel, 1e-4)
     np.testing.assert_allclose(gradient, 0, atol=1e-7 * information.max())
     np.testing.assert_allclose(information, hessian, atol=1e-5 * information.max())
 

@@ -5,7 +5,8 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from ksic_connect.errors import InputError, NotEstimableError
-from ksic_connect.parametric import CressieHuang, Gneiting, Kernel, flatten, kl_divergence, project, target
+from ksic_connect.parametric import CressieHuang, Gneiting, Kernel, flatten, kl_divergence, project
+from ksic_connect.parametric.projection import kernel_target
 from tests import twins
 from tests.parametric.cases import CASES, LINE, PLANE, dense_projection, joint_factor
 
@@ -27,8 +28,8 @@ def test_kernel_and_matrix_routes_give_the_projection_by_definition(case):
 @pytest.mark.parametrize("case", ["three modes", "asymmetric"])
 def test_a_table_too_large_to_keep_gives_the_same(case, monkeypatch):
     expected = joint_factor(project(*CASES[case], 3))
-    monkeypatch.setattr(target, "_MOST_VALUES_KEPT", 0)
-    monkeypatch.setattr(target, "_VALUES_PER_BLOCK", 200)
+    monkeypatch.setattr(kernel_target, "_MOST_VALUES_KEPT", 0)
+    monkeypatch.setattr(kernel_target, "_VALUES_PER_BLOCK", 200)
     np.testing.assert_allclose(joint_factor(project(*CASES[case], 3)), expected, atol=1e-10)
 
 

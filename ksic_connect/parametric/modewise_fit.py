@@ -9,15 +9,17 @@ from ksic_connect.baselines.marginal_factors import count_variance_once
 from ksic_connect.core.kronecker_model import KroneckerModel, check_samples
 from ksic_connect.core.mode_design import per_mode
 from ksic_connect.errors import InputError
-from ksic_connect.parametric.estimator import ParametricKSIC
-from ksic_connect.parametric.kernel import check_coords
-from ksic_connect.parametric.kernels import Separable
+from ksic_connect.parametric.kernels.base_kernel import check_coords
+from ksic_connect.parametric.kernels.separable import Separable
+from ksic_connect.parametric.parametric_ksic import ParametricKSIC
 
 
 class ModewiseFit(KroneckerModel):
     """Fit each mode by its Vecchia likelihood, taking the other modes for independent replicates.
 
-    Every mode gets a variance of its own, and the product is divided so that the sample variance counts once.
+        Σ = Σ_1 ⊗ ... ⊗ Σ_K / v^(K - 1)
+
+    Each fitted Σ_k has a variance of its own. Dividing by the samples' mean square v makes it count once.
 
     Parameters
     ----------
@@ -54,12 +56,15 @@ class ModewiseFit(KroneckerModel):
         X = check_samples(X, [len(points) for points in coords])
         sizes = per_mode(self.n_neighbors, len(coords), "n_neighbors")
         orderings = per_mode(self.ordering, len(coords), "ordering")
-        self.kernels_, marginals = [], []
+        self.kernels_ = []
+        marginals = []
         for mode, points in enumerate(coords):
-            kernel = Separable([self.kernel.modes[mode]], self.kernel.variance)
+            fibres = np.moveaxis(X, mode + 1, -1).reshape(-1, len(points))
+            start = Separable([self.kernel.modes[mode]], self.kernel.variance)
             model = ParametricKSIC(
-                kernel, [points], sizes[mode], ordering=[orderings[mode]], random_state=self.random_state
-            ).fit(np.moveaxis(X, mode + 1, -1).reshape(-1, len(points)))
+                start, [points], sizes[mode], ordering=[orderings[mode]], random_state=self.random_state
+            )
+            model.fit(fibres)
             self.kernels_.append(model.kernel_)
             marginals.extend(model._fitted())
         self._factors = count_variance_once(marginals, X)

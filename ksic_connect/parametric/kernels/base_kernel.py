@@ -1,4 +1,4 @@
-"""What a covariance kernel on a product of modes must offer, and its view as a single mode."""
+"""What every covariance kernel offers, and the checks of its parameters and coordinates."""
 
 import dataclasses
 import math
@@ -14,13 +14,15 @@ from ksic_connect.core.array_types import Floats
 from ksic_connect.errors import InputError
 
 Bounds = Mapping[str, tuple[float, float]]
-# Near the cube root of the machine precision, where a central difference is most exact.
-_STEP = 1e-5
+# Derived: near the cube root of float64's precision, where a central difference is most exact.
+_RELATIVE_STEP = 1e-5
 
 
 @dataclass(frozen=True)
 class Kernel(ABC):
     """A covariance as a function of one lag per mode.
+
+    A lag is what the kernel knows of two points of a mode: by default, their distance.
 
     Write your own as a frozen dataclass with a ``__call__``. Its fields that hold numbers are its parameters.
 
@@ -62,10 +64,11 @@ class Kernel(ABC):
         return np.sqrt(np.einsum("ij,ij->i", difference, difference))
 
     def derivative(self, name: str, *lags: Any) -> Floats:
-        """The derivative in one parameter; a central difference unless it is overridden."""
+        """The derivative in one parameter θ. Unless overridden, it is (C(θ + h) - C(θ - h)) / 2h."""
         value = self.parameters[name]
-        step = _STEP * (abs(value) or 1.0)
-        above, below = (self.with_parameters(**{name: value + shift})(*lags) for shift in (step, -step))
+        step = _RELATIVE_STEP * (abs(value) or 1.0)
+        above = self.with_parameters(**{name: value + step})(*lags)
+        below = self.with_parameters(**{name: value - step})(*lags)
         return (above - below) / (2 * step)
 
     @property
@@ -92,6 +95,17 @@ class Kernel(ABC):
         return dense_matrix(self, check_coords(self, coords))
 
 
+def check_positive(kernel: Kernel, *, may_be_zero: str | None = None, skip: str | None = None) -> None:
+    """Check that the kernel's fields are finite and positive. Each option names a field."""
+    for name, value in vars(kernel).items():
+        if name == skip:
+            continue
+        is_positive = isinstance(value, Real) and 0 < float(value) < math.inf
+        is_allowed_zero = isinstance(value, Real) and value == 0 and name == may_be_zero
+        if not (is_positive or is_allowed_zero):
+            raise InputError(f"`{name}` of {type(kernel).__name__} must be a positive number; got {value!r}.")
+
+
 def check_coords(kernel: Any, coords: Any) -> list[Floats]:
     """One array of shape (p_k, d) for each mode that the kernel takes."""
     if not isinstance(kernel, Kernel):
@@ -112,8 +126,8 @@ def check_coords(kernel: Any, coords: Any) -> list[Floats]:
     return arrays
 
 
-def along(lags: Floats, axes: Sequence[int], sizes: Sequence[int], n_axes: int) -> Floats:
-    """Spread the first axis of ``lags`` over ``axes`` of ``n_axes``, ready to broadcast."""
+def along_axes(lags: Floats, axes: Sequence[int], sizes: Sequence[int], n_axes: int) -> Floats:
+    """Reshape the first axis of ``lags`` to ``n_axes`` axes: ``sizes`` at ``axes``, and 1 elsewhere."""
     shape = [1] * n_axes
     for axis, size in zip(axes, sizes, strict=True):
         shape[axis] = size
@@ -122,68 +136,15 @@ def along(lags: Floats, axes: Sequence[int], sizes: Sequence[int], n_axes: int) 
 
 def dense_matrix(kernel: Kernel, coords: Sequence[Floats], derivative: str | None = None) -> Floats:
     """The kernel, or its derivative in a parameter, at all pairs: an array of shape (p, p)."""
-    shape, lags = [len(points) for points in coords], []
+    shape = [len(points) for points in coords]
+    n_modes = len(shape)
+    # The values get one axis for each mode of the first point, then one for each mode of the second.
+    lags = []
     for mode, (points, size) in enumerate(zip(coords, shape, strict=True)):
-        pairs = kernel.lags(mode, np.repeat(points, size, axis=0), np.tile(points, (size, 1)))
-        lags.append(along(pairs, [mode, len(shape) + mode], [size, size], 2 * len(shape)))
+        first = np.repeat(points, size, axis=0)
+        second = np.tile(points, (size, 1))
+        mode_lags = kernel.lags(mode, first, second)
+        lags.append(along_axes(mode_lags, [mode, n_modes + mode], [size, size], 2 * n_modes))
     values = kernel(*lags) if derivative is None else kernel.derivative(derivative, *lags)
-    return np.require(np.broadcast_to(values, shape * 2), np.float64, ["C", "W"]).reshape(
-        math.prod(shape), -1
-    )
-
-
-def flatten(kernel: Kernel, coords: Sequence[Any]) -> tuple[Kernel, list[Floats]]:
-    """View a tensor as one long mode, on which KSIC is plain SIC (the Vecchia approximation).
-
-    Parameters
-    ----------
-    kernel : Kernel
-    coords : list of arrays of shape (p_k,) or (p_k, d_k)
-
-    Returns
-    -------
-    kernel : Kernel
-        For samples reshaped to (n, p). It has the same ``parameters``.
-    coords : list of one array of shape (p, d_1 + ... + d_K)
-    """
-    arrays = check_coords(kernel, coords)
-    indices = np.indices([len(points) for points in arrays]).reshape(len(arrays), -1)
-    lag_shapes = tuple(kernel.lags(mode, c[:1], c[:1]).shape[1:] for mode, c in enumerate(arrays))
-    product = np.hstack([points[index] for points, index in zip(arrays, indices, strict=True)])
-    return _Flattened(kernel, tuple(points.shape[1] for points in arrays), lag_shapes), [product]
-
-
-@dataclass(frozen=True)
-class _Flattened(Kernel):
-    """Its coordinates, and its lags, are those of all modes side by side."""
-
-    kernel: Kernel
-    dimensions: tuple[int, ...]
-    lag_shapes: tuple[tuple[int, ...], ...]
-
-    def __call__(self, lags: Floats) -> Floats:
-        return self.kernel(*self._by_mode(lags))
-
-    def lags(self, mode: int, first: Floats, second: Floats) -> Floats:
-        parts = (np.hsplit(points, np.cumsum(self.dimensions[:-1], dtype=int)) for points in (first, second))
-        return np.column_stack(
-            [self.kernel.lags(k, *pair) for k, pair in enumerate(zip(*parts, strict=True))]
-        )
-
-    def derivative(self, name: str, *lags: Any) -> Floats:
-        return self.kernel.derivative(name, *self._by_mode(*lags))
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        return self.kernel.parameters
-
-    @property
-    def bounds(self) -> Bounds:
-        return self.kernel.bounds
-
-    def with_parameters(self, **values: float) -> Self:
-        return dataclasses.replace(self, kernel=self.kernel.with_parameters(**values))
-
-    def _by_mode(self, lags: Floats) -> list[Floats]:
-        parts = np.split(lags, np.cumsum([math.prod(shape) for shape in self.lag_shapes])[:-1], axis=-1)
-        return [part if shape else part[..., 0] for part, shape in zip(parts, self.lag_shapes, strict=True)]
+    values = np.broadcast_to(values, [*shape, *shape])
+    return np.require(values, np.float64, ["C", "W"]).reshape(math.prod(shape), -1)

@@ -1,0 +1,1 @@
+"""Covariances as functions of the lags between points. Start with `base_kernel`."""

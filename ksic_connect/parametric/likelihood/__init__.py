@@ -1,0 +1,1 @@
+"""The likelihood of a kernel, projected or exact, and its derivatives in the parameters."""

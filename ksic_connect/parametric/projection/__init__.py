@@ -1,0 +1,1 @@
+"""The KSIC projection of a covariance that is given. Start with `project_covariance`."""
