@@ -7,7 +7,9 @@
 set -euo pipefail
 
 if [ "${1:-}" = --task ]; then
-  input=$2 out=$3
+  input=$2
+  out=$3
+  # Leaves this task's site first.
   shift $((3 + SLURM_ARRAY_TASK_ID))
   exec ksic-connect run "$input" -o "$out" --site "$1" --no-report
 elif [ "${1:-}" = --join ]; then
@@ -16,5 +18,6 @@ fi
 
 [ $# -ge 3 ] || { echo "usage: $0 INPUT OUT SITE..." >&2; exit 2; }
 resources=(--cpus-per-task=4 --mem=8G --time=1:00:00)
-array=$(sbatch --parsable --array="0-$(($# - 3))" "${resources[@]}" "$0" --task "$@")
+last_site=$(($# - 3))
+array=$(sbatch --parsable --array="0-$last_site" "${resources[@]}" "$0" --task "$@")
 sbatch --dependency="afterany:${array%%;*}" "${resources[@]}" "$0" --join "$2"

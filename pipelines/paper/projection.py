@@ -1,67 +1,85 @@
 """How close KSIC-m, SIC-m and SIC-m² come to the paper's kernel, and how long they take. Simulated points."""
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from ksic_connect.parametric import CressieHuang, flatten, kl_divergence, project
-from pipelines.paper import common
+from pipelines.paper.shared import output
+from pipelines.paper.shared.fits import Row, attempt
+from pipelines.paper.shared.options import experiment_parser
+from pipelines.paper.shared.simulation import points_in_space_and_time
 
 DECAYS_AND_INTERACTIONS = [(1, 0), (1, 0.1), (1, 0.5), (3, 0), (5, 0), (5, 0.5)]
 
 
-def trials(
-    kernel: CressieHuang, coords: list[np.ndarray], sizes: Sequence[int], seed: int
-) -> Iterator[dict[str, Any]]:
-    """One row per m and method. The KL divergence is the cross-entropy less the target's entropy."""
-    n_values, flat = math.prod(map(len, coords)), flatten(kernel, coords)
-    run = partial(project, ordering="random", random_state=seed)
-    # The dense matrix is often singular to working precision. It then has no entropy, but methods still rank.
-    independent = run(kernel, coords, 0)
-    divergence, _ = common.attempt(kl_divergence, kernel.matrix(coords), independent)
-    entropy = np.nan if divergence is None else n_values * independent.cross_entropy_ - divergence
-    for m in sizes:
-        for method, arguments in {
-            "KSIC-m": (kernel, coords, m),
-            "SIC-m": (*flat, m),
-            "SIC-m²": (*flat, m**2),
-        }.items():
-            model, outcome = common.attempt(run, *arguments)
-            cross_entropy = n_values * model.cross_entropy_ if model else np.nan
-            scores = {"cross_entropy": cross_entropy, "KL": cross_entropy - entropy}
-            yield (
-                {"decay": kernel.decay, "interaction": kernel.interaction, "m": m, "method": method}
-                | scores
-                | outcome
-            )
+class Design(NamedTuple):
+    """The shape of the tensor, and the values of m."""
+
+    shape: tuple[int, int]
+    m_values: list[int]
+
+
+FULL = Design(shape=(30, 100), m_values=[2, 5, 10, 15, 20])
+QUICK = Design(shape=(8, 12), m_values=[2, 4])
+
+
+def entropy_of(kernel: CressieHuang, coords: list[np.ndarray], seed: int) -> float:
+    """The cross-entropy of any projection less its KL divergence; NaN where the kernel is singular."""
+    independent = project(kernel, coords, 0, ordering="random", random_state=seed)
+    divergence = attempt(kl_divergence, kernel.matrix(coords), independent).result
+    if divergence is None:
+        return np.nan
+    return math.prod(map(len, coords)) * independent.cross_entropy_ - divergence
+
+
+def run_kernel(
+    kernel: CressieHuang, coords: list[np.ndarray], m_values: Sequence[int], seed: int
+) -> Iterator[Row]:
+    """One row per m and method. Without an entropy there is no KL, but the cross-entropy still ranks them."""
+    n_values = math.prod(map(len, coords))
+    entropy = entropy_of(kernel, coords, seed)
+    ksic = partial(project, kernel, coords, ordering="random", random_state=seed)
+    sic = partial(project, *flatten(kernel, coords), ordering="random", random_state=seed)
+    for m in m_values:
+        attempts = {"KSIC-m": attempt(ksic, m), "SIC-m": attempt(sic, m), "SIC-m²": attempt(sic, m**2)}
+        for method, (model, outcome) in attempts.items():
+            cross_entropy = np.nan if model is None else n_values * model.cross_entropy_
+            setting = {"decay": kernel.decay, "interaction": kernel.interaction, "m": m, "method": method}
+            yield setting | {"cross_entropy": cross_entropy, "KL": cross_entropy - entropy} | outcome
+
+
+def draw(table: pd.DataFrame) -> Figure:
+    """One panel per kernel, and one for the time."""
+    figure, axes = output.panels(2, 4)
+    kernels = table.groupby(["decay", "interaction"])
+    for panel, ((decay, interaction), rows) in zip(axes.flat, kernels, strict=False):
+        score = "KL" if rows.KL.notna().any() else "cross_entropy"
+        output.plot_medians(panel, rows, "m", score, f"decay {decay:g}, interaction {interaction:g}")
+    output.plot_medians(axes[1, 2], table, "m", "seconds", "CPU time", log="y")
+    axes[1, 3].set_axis_off()
+    return figure
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Run the experiment."""
-    options = common.parser(__doc__).parse_args(argv)
-    shape, sizes = ((8, 12), [2, 4]) if options.quick else ((30, 100), [2, 5, 10, 15, 20])
-    coords = common.space_and_time(shape, np.random.default_rng(options.seed))
-    kernels = [CressieHuang(1, *setting) for setting in DECAYS_AND_INTERACTIONS]
-    table = pd.DataFrame(
-        itertools.chain(*(trials(kernel, coords, sizes, options.seed) for kernel in kernels))
-    )
+    options = experiment_parser(__doc__).parse_args(argv)
+    design = QUICK if options.quick else FULL
+    coords = points_in_space_and_time(design.shape, np.random.default_rng(options.seed))
+    rows = []
+    for decay, interaction in DECAYS_AND_INTERACTIONS:
+        kernel = CressieHuang(variance=1, decay=decay, interaction=interaction)
+        rows.extend(run_kernel(kernel, coords, design.m_values, options.seed))
+    table = pd.DataFrame(rows)
 
-    figure, axes = common.panels(2, 4)
-    for panel, ((decay, interaction), rows) in zip(
-        axes.flat, table.groupby(["decay", "interaction"]), strict=False
-    ):
-        score = "KL" if rows.KL.notna().any() else "cross_entropy"
-        common.plot_medians(panel, rows, "m", score, f"decay {decay:g}, interaction {interaction:g}")
-    common.plot_medians(axes[1, 2], table, "m", "seconds", "CPU time", log="y")
-    axes[1, 3].set_axis_off()
-    common.show(table, ["decay", "interaction", "m"], "cross_entropy", "KL")
-    common.show(table, ["m"], "seconds")
-    common.save(options.out, "projection", "Projection of a kernel", table, figure)
+    output.print_medians(table, ["decay", "interaction", "m"], "cross_entropy", "KL")
+    output.print_medians(table, ["m"], "seconds")
+    output.save(options.out, "projection", "Projection of a kernel", table, draw(table))
 
 
 if __name__ == "__main__":

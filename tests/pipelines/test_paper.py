@@ -51,7 +51,7 @@ def test_coverage(tmp_path):
 
 def test_climate_says_whose_data_it_ran_on(tmp_path):
     simulated = run(climate, tmp_path, "--sizes", 3)
-    years, places = climate.simulate(8, (5, 4), 6, 4, seed=0)
+    years, places = climate.simulate(climate.QUICK, seed=0)
     np.save(tmp_path / "june.npy", years + 290.0)
     np.save(tmp_path / "places.npy", places)
     given = run(
