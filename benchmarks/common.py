@@ -11,24 +11,23 @@ import pandas as pd
 from ksic_connect import load_sites
 from ksic_connect.data.scans import Site
 
+# A judgement: enough to hold out a third and still train on ten.
 FEWEST_SCANS = 20
+# A judgement: long enough for the previous call's BLAS threads to stop spinning.
+_PAUSE_SECONDS = 0.2
 
 
 def large_sites(folder: Path, names: list[str]) -> dict[str, Site]:
     """The sites with at least twenty scans."""
-    return {
-        name: site
-        for name, site in load_sites(folder, sites=names).items()
-        if len(site.scans) >= FEWEST_SCANS
-    }
+    sites = load_sites(folder, sites=names)
+    return {name: site for name, site in sites.items() if len(site.scans) >= FEWEST_SCANS}
 
 
 def best_seconds(work: Callable[[], Any], repeats: int = 3) -> float:
     """The shortest wall time of several calls."""
     seconds = []
     for _ in range(repeats):
-        # Lets the previous call's BLAS threads stop spinning.
-        time.sleep(0.2)
+        time.sleep(_PAUSE_SECONDS)
         started = time.perf_counter()
         work()
         seconds.append(time.perf_counter() - started)

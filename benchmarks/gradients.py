@@ -5,10 +5,18 @@ Run as ``python benchmarks/gradients.py``.
 
 import time
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ksic_connect.parametric import Gneiting, Kernel, Matern, ParametricKSIC, Separable
+from ksic_connect.parametric.parametric_ksic import SEARCHES
+
+# The size of the paper's simulations.
+SHAPE = (30, 100)
+N_SAMPLES = 10
+# So loose that the fit that loads the compiled code stops at once.
+WARM_UP_TOLERANCE = 1e3
 
 
 @dataclass(frozen=True)
@@ -18,27 +26,34 @@ class OwnGneiting(Gneiting):
     derivative = Kernel.derivative
 
 
-TRUTH = (2, 0.5, 0.2, 1.2, 0.9, 0.6)
+class Case(NamedTuple):
+    """The kernel that is simulated, and the one from which the searches start."""
+
+    truth: Kernel
+    start: Kernel
+
+
+GNEITING = Gneiting(
+    variance=2, space_range=0.5, time_range=0.2, space_power=1.2, time_power=0.9, interaction=0.6
+)
 CASES = {
-    "Gneiting": (Gneiting(*TRUTH), Gneiting()),
-    "Gneiting without derivatives": (Gneiting(*TRUTH), OwnGneiting()),
-    "Matérn x Matérn": (
-        Separable([Matern(0.5, 1.2, 0.05), Matern(0.2, 0.7, 0.05)], 2),
-        Separable([Matern(nugget=0.1)] * 2),
+    "Gneiting": Case(truth=GNEITING, start=Gneiting()),
+    "Gneiting without derivatives": Case(truth=GNEITING, start=OwnGneiting()),
+    "Matérn x Matérn": Case(
+        truth=Separable([Matern(0.5, 1.2, nugget=0.05), Matern(0.2, 0.7, nugget=0.05)], variance=2),
+        start=Separable([Matern(nugget=0.1), Matern(nugget=0.1)]),
     ),
 }
-SEARCHES = [("fisher", "implicit"), *(("l-bfgs-b", kind) for kind in ("implicit", "2-point", "3-point"))]
 
 
 def main() -> None:
-    """Fit 10 samples of 30 x 100 values with m = 10 by every search, and print the times."""
+    """Fit each case by every search, at the default m of 10, and print the times."""
     for case, (truth, start) in CASES.items():
         rng = np.random.default_rng(0)
-        coords = [rng.random((30, 2)), rng.random(100)]
-        X = (rng.standard_normal((10, 3000)) @ np.linalg.cholesky(truth.matrix(coords)).T).reshape(
-            10, 30, 100
-        )
-        ParametricKSIC(truth, coords, tol=1e3).fit(X)  # Loads the compiled code.
+        coords = [rng.random((SHAPE[0], 2)), rng.random(SHAPE[1])]
+        root = np.linalg.cholesky(truth.matrix(coords))
+        X = (rng.standard_normal((N_SAMPLES, len(root))) @ root.T).reshape(N_SAMPLES, *SHAPE)
+        ParametricKSIC(truth, coords, tol=WARM_UP_TOLERANCE).fit(X)
         print(f"{case}, {len(start.parameters)} parameters")
         for optimizer, gradient in SEARCHES:
             began = time.process_time()

@@ -15,8 +15,9 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from common import best_seconds
@@ -34,6 +35,34 @@ from ksic_connect.core.neighbor_search import SEARCH_BUDGET, most_correlated
 from ksic_connect.core.pseudo_covariance import needed_pairs, pseudo_covariance
 
 TIME_THEN_SPACE = {"ordering": ["natural", "random"], "conditioning": ["preceding", "correlation"]}
+# A judgement: the size of a typical site on the atlas CC400.
+N_SUBJECTS = 48
+N_VOLUMES = 176
+N_REGIONS = 392
+# The paper's number of voxels, and the subjects of its largest site.
+N_VOXELS = 11_545
+N_VOXEL_SUBJECTS = 73
+# A year of the paper's climate array: locations, hours and days.
+CLIMATE_SHAPE = (2800, 24, 30)
+# Judgements: square matrices that are large enough for BLAS to reach its peak.
+THREADS_MATRIX_SIZE = 3000
+PEAK_MATRIX_SIZE = 2500
+# Counted: for each of 3 modes, a sweep passes over the data twice to copy it, four times to whiten it along
+# two modes in place, and once more to read it.
+PASSES_PER_SWEEP = 3 * (2 + 4 + 1)
+# More multiplications than any search needs, which makes it exact.
+UNLIMITED_BUDGET = 1e20
+
+# The simulated voxels. All of these are invented. Widths are standard deviations of smoothing, in voxels.
+N_NETWORKS = 10
+NETWORK_WIDTH = 3
+NETWORK_AMPLITUDE = 0.15
+LOCAL_WIDTH = 0.8
+MIRROR_SHARE = 0.25
+NOISE_AMPLITUDE = 0.5
+VOXEL_AUTOCORRELATION = 0.5
+# Of the simulated regions, from one volume to the next.
+REGION_AUTOCORRELATION = 0.6
 
 
 def say(what: str, value: float, detail: str) -> None:
@@ -57,178 +86,182 @@ def peak_bytes(work: Callable[[], Any]) -> int:
 
 def simulate_voxels(n: int, n_volumes: int, n_voxels: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """Smooth noise with mirrored partners and ten networks, in float32, and the voxels' coordinates."""
-    rng, side = np.random.default_rng(seed), int(np.ceil(n_voxels ** (1 / 3)))
+    side = int(np.ceil(n_voxels ** (1 / 3)))
 
     def fields(count: int, width: float, rng: np.random.Generator) -> np.ndarray:
         noise = rng.standard_normal((count, side, side, side), np.float32)
-        smooth = ndimage.gaussian_filter(
-            noise + 0.25 * noise[:, :, ::-1], (0, width, width, width), truncate=2.5
-        )
+        mirrored = noise + MIRROR_SHARE * noise[:, :, ::-1]
+        smooth = ndimage.gaussian_filter(mirrored, (0, width, width, width), truncate=2.5)
         return smooth.reshape(count, -1)[:, :n_voxels] / smooth.std()
 
-    networks, X = (
-        0.15 * fields(10, 3, np.random.default_rng(1)),
-        np.empty((n, n_volumes, n_voxels), np.float32),
-    )
+    networks = NETWORK_AMPLITUDE * fields(N_NETWORKS, NETWORK_WIDTH, np.random.default_rng(1))
+    rng = np.random.default_rng(seed)
+    X = np.empty((n, n_volumes, n_voxels), np.float32)
     for scan in X:
-        scan[:] = fields(n_volumes, 0.8, rng) + rng.standard_normal((n_volumes, 10), np.float32) @ networks
-        scan += 0.5 * rng.standard_normal(scan.shape, np.float32)
+        scan[:] = fields(n_volumes, LOCAL_WIDTH, rng)
+        scan += rng.standard_normal((n_volumes, N_NETWORKS), np.float32) @ networks
+        scan += NOISE_AMPLITUDE * rng.standard_normal(scan.shape, np.float32)
         for volume in range(1, n_volumes):
-            scan[volume] += 0.5 * scan[volume - 1]
-    return X, np.argwhere(np.ones((side,) * 3))[:n_voxels].astype(float)
+            scan[volume] += VOXEL_AUTOCORRELATION * scan[volume - 1]
+    coords = np.argwhere(np.ones((side, side, side)))[:n_voxels]
+    return X, coords.astype(float)
 
 
 def tensor(folder: Path) -> None:
     """48 x 176 x 392, against the dense flip-flop."""
     scans = load_sites(folder, sites="KKI")["KKI"].series
     root = np.linalg.cholesky(np.mean([np.corrcoef(scan.T) for scan in scans], axis=0))
-    X = (
-        signal.lfilter([1], [1, -0.6], np.random.default_rng(0).standard_normal((48, 176, 392)), axis=1)
-        @ root.T
-    )
-    dense = best_seconds(lambda: flip_flop(X), 7)
+    noise = np.random.default_rng(0).standard_normal((N_SUBJECTS, N_VOLUMES, N_REGIONS))
+    X = signal.lfilter([1], [1, -REGION_AUTOCORRELATION], noise, axis=1) @ root.T
+    dense = best_seconds(lambda: flip_flop(X), repeats=7)
     for label, options in (("correlation sets", {}), ("preceding volumes", TIME_THEN_SPACE)):
-        fixed = best_seconds(lambda options=options: KSIC((20, 40), **options).fit(X), 7)
+        fixed = best_seconds(partial(KSIC(n_neighbors=(20, 40), **options).fit, X), repeats=7)
         compare(f"dense flip-flop / fixed m, {label}", dense, fixed)
-        compare(f"automatic m / fixed m, {label}", best_seconds(lambda o=options: KSIC(**o).fit(X), 5), fixed)
+        automatic = best_seconds(partial(KSIC(**options).fit, X), repeats=5)
+        compare(f"automatic m / fixed m, {label}", automatic, fixed)
 
 
 def site(folder: Path) -> None:
     """Ten real subjects, against GraphicalLassoCV with every core."""
     scans = load_sites(folder, sites="KKI")["KKI"].series[:10]
     stacked = np.vstack([(scan - scan.mean(axis=0)) / scan.std(axis=0) for scan in scans])
-    ours = best_seconds(lambda: KSICCovariance("cc400").fit(scans).covariance_, 5)
-    compare(
-        "GraphicalLassoCV / KSICCovariance",
-        best_seconds(lambda: GraphicalLassoCV(n_jobs=-1).fit(stacked), 1),
-        ours,
-    )
+    ours = best_seconds(lambda: KSICCovariance("cc400").fit(scans).covariance_, repeats=5)
+    lasso = best_seconds(lambda: GraphicalLassoCV(n_jobs=-1).fit(stacked), repeats=1)
+    compare("GraphicalLassoCV / KSICCovariance", lasso, ours)
 
 
 def voxels(_: Path) -> None:
     """11,545 voxels x 176 volumes x 73 subjects."""
-    X = simulate_voxels(73, 176, 11_545)[0]
-    seconds = best_seconds(lambda: KSIC(30).fit(X), 2)
-    say(
-        "voxel fit: peak memory, data included / data", 1 + peak_bytes(lambda: KSIC(30).fit(X)) / X.nbytes, ""
-    )
+    X = simulate_voxels(N_VOXEL_SUBJECTS, N_VOLUMES, N_VOXELS)[0]
+
+    def fit() -> None:
+        KSIC(n_neighbors=30).fit(X)
+
+    seconds = best_seconds(fit, repeats=2)
+    say("voxel fit: peak memory, data included / data", 1 + peak_bytes(fit) / X.nbytes, "")
     with threadpool_limits(1):
-        compare("voxel fit: one thread / all threads", best_seconds(lambda: KSIC(30).fit(X), 2), seconds)
-    flat = X.reshape(-1, X.shape[2]).astype(np.float64)
-    compare("voxel fit / one float64 Gram product", seconds, best_seconds(lambda: flat.T @ flat, 1))
-    square = flat[:3000, :3000].copy()
+        compare("voxel fit: one thread / all threads", best_seconds(fit, repeats=2), seconds)
+
+    flat = X.reshape(-1, N_VOXELS).astype(np.float64)
+    compare("voxel fit / one float64 Gram product", seconds, best_seconds(lambda: flat.T @ flat, repeats=1))
+
+    corner = flat[:THREADS_MATRIX_SIZE, :THREADS_MATRIX_SIZE]
+    product = partial(np.matmul, corner.copy(), corner)
     with threadpool_limits(1):
-        serial = best_seconds(lambda: square @ flat[:3000, :3000])
-    compare(
-        "for scale, BLAS product: one thread / all threads",
-        serial,
-        best_seconds(lambda: square @ flat[:3000, :3000]),
-    )
+        serial = best_seconds(product)
+    compare("for scale, BLAS product: one thread / all threads", serial, best_seconds(product))
 
 
 def three_modes(_: Path) -> None:
     """2,800 x 24 x 30 with n = 10."""
-    X = (
-        simulate_voxels(10, 720, 2800)[0]
-        .transpose(0, 2, 1)
-        .reshape(10, 2800, 24, 30)
-        .astype(np.float64, order="C")
-    )
+    n_places, n_hours, n_days = CLIMATE_SHAPE
+    m = 10
+    series = simulate_voxels(n=10, n_volumes=n_hours * n_days, n_voxels=n_places)[0]
+    X = series.mT.reshape(len(series), *CLIMATE_SHAPE).astype(np.float64, order="C")
     model = KSIC(
-        10, ordering=["random", "natural", "natural"], conditioning=["correlation", "preceding", "preceding"]
+        m, ordering=["random", "natural", "natural"], conditioning=["correlation", "preceding", "preceding"]
     )
     seconds = best_seconds(lambda: model.fit(X))
-    say(
-        "three modes: peak memory, data included / data",
-        1 + peak_bytes(lambda: model.fit(X)) / X.nbytes,
-        f"fit {seconds:.2g} s",
-    )
+    memory_ratio = 1 + peak_bytes(lambda: model.fit(X)) / X.nbytes
+    say("three modes: peak memory, data included / data", memory_ratio, f"fit {seconds:.2g} s")
+
     factors = model._fitted()
-    pairs = [needed_pairs(ModeDesign(2800).pattern(10, X=X, mode=0)), None, None]
+    place_pairs = needed_pairs(ModeDesign(n_places).pattern(m, X=X, mode=0))
+    pairs = [place_pairs, None, None]
     sweep = best_seconds(lambda: [pseudo_covariance(X, mode, factors, pairs[mode]) for mode in range(3)])
-    per_value = (
-        sum(2 * factor.matrix.nnz / factor.size for factor in factors) + pairs[0].nnz / 2800 + (25 + 31) / 2
-    )
-    square, copy = np.ones((2500, 2500)), np.empty_like(X)
-    peak = 2 * 2500**3 / best_seconds(lambda: square @ square.copy())
-    say(
-        "three modes: a sweep's share of the BLAS peak",
-        2 * per_value * X.size / sweep / peak,
-        f"{sweep:.2g} s; peak {peak / 1e9:.0f} GFLOPS",
-    )
-    # Per mode, a sweep copies each sample, whitens it twice in place, and reads it once more.
+
+    # Multiplications per value. Each factor whitens for two other modes. The short modes need all pairs.
+    whitening = sum(2 * factor.matrix.nnz / factor.size for factor in factors)
+    products = place_pairs.nnz / n_places + (n_hours + 1) / 2 + (n_days + 1) / 2
+    operations = 2 * (whitening + products) * X.size
+    square = np.ones((PEAK_MATRIX_SIZE, PEAK_MATRIX_SIZE))
+    peak = 2 * PEAK_MATRIX_SIZE**3 / best_seconds(lambda: square @ square.copy())
+    detail = f"{sweep:.2g} s; peak {peak / 1e9:.0f} GFLOPS"
+    say("three modes: a sweep's share of the BLAS peak", operations / sweep / peak, detail)
+
+    copy = np.empty_like(X)
     bandwidth = 2 * X.nbytes / best_seconds(lambda: np.copyto(copy, X))
-    say(
-        "three modes: bytes moved / one thread's copy bandwidth",
-        21 * X.nbytes / sweep / bandwidth,
-        f"copy {bandwidth / 1e9:.0f} GB/s",
-    )
+    share = PASSES_PER_SWEEP * X.nbytes / sweep / bandwidth
+    say("three modes: bytes moved / one thread's copy bandwidth", share, f"copy {bandwidth / 1e9:.0f} GB/s")
+
+
+class Cost(NamedTuple):
+    """The time of a fit, and its peak memory with the data included."""
+
+    seconds: float
+    n_bytes: int
 
 
 def scaling(_: Path) -> None:
     """Ten times the regions, volumes or subjects, at m = 10 with neighbours in space and time."""
 
-    def cost(n: int, n_volumes: int, n_regions: int) -> np.ndarray:
-        X, coords = simulate_voxels(n, n_volumes, n_regions)
+    def cost(subjects: int, volumes: int, regions: int) -> Cost:
+        X, coords = simulate_voxels(subjects, volumes, regions)
         model = KSIC(
             10, ordering=["natural", "random"], conditioning=["preceding", "nearest"], coords=[None, coords]
         )
-        return np.array([best_seconds(lambda: model.fit(X)), X.nbytes + peak_bytes(lambda: model.fit(X))])
+        fit = partial(model.fit, X)
+        return Cost(seconds=best_seconds(fit), n_bytes=X.nbytes + peak_bytes(fit))
 
-    base = cost(10, 200, 4000)
-    for what, shape in {
-        "subjects": (100, 200, 4000),
-        "volumes": (10, 2000, 4000),
-        "regions": (10, 200, 40_000),
-    }.items():
-        time_ratio, memory_ratio = cost(*shape) / base
-        say(f"ten times the {what}: time", time_ratio, f"memory {memory_ratio:.3g}")
+    sizes = {"subjects": 10, "volumes": 200, "regions": 4000}
+    base = cost(**sizes)
+    for what, size in sizes.items():
+        larger = cost(**sizes | {what: 10 * size})
+        detail = f"memory {larger.n_bytes / base.n_bytes:.3g}"
+        say(f"ten times the {what}: time", larger.seconds / base.seconds, detail)
+
+
+class SearchOutcome(NamedTuple):
+    """The time of a search for neighbours, and the held-out log-score of the factor with those neighbours."""
+
+    seconds: float
+    log_score: float
+
+
+def timed_search(train: np.ndarray, test: np.ndarray, coords: np.ndarray, budget: float) -> SearchOutcome:
+    """Search the training volumes, of shape (n, n_voxels), within ``budget`` multiplications."""
+    n_voxels = len(coords)
+    rng = np.random.default_rng(0)
+    started = time.perf_counter()
+    pattern = most_correlated(train, 0, rng.permutation(n_voxels), 20, coords, rng, budget)
+    seconds = time.perf_counter() - started
+    covariance = pseudo_covariance(train, 0, pairs=pattern.pairs)
+    factors = project_kronecker(lambda *_: covariance, [pattern]).factors
+    return SearchOutcome(seconds, log_score=-log_likelihood(test, factors).mean() / n_voxels)
 
 
 def search(_: Path) -> None:
     """The search for 20 correlated neighbours, and what its shortcuts cost in held-out log-score."""
-    for n_voxels in (11_545, 25_000, 100_000):
-        X, coords = simulate_voxels(12, 176, n_voxels)
-        rows, outcomes = X.reshape(-1, n_voxels), []
-        train, test = rows[: 10 * 176], rows[10 * 176 :]
-        for budget in (SEARCH_BUDGET, 1e20):
-            rng, started = np.random.default_rng(0), time.perf_counter()
-            pattern = most_correlated(train, 0, rng.permutation(n_voxels), 20, coords, rng, budget)
-            seconds, covariance = (
-                time.perf_counter() - started,
-                pseudo_covariance(train, 0, pairs=pattern.pairs),
-            )
-            factors = project_kronecker(lambda *_, covariance=covariance: covariance, [pattern]).factors
-            outcomes.append((seconds, -log_likelihood(test, factors).mean() / n_voxels))
-        (fast, score), (exact, best) = outcomes
-        say(
-            f"search in {n_voxels:,} voxels / exact search",
-            fast / exact,
-            f"{fast:.3g} s / {exact:.3g} s; log-score {score - best:+.4f}",
-        )
+    n_training = 10
+    n_test = 2
+    for n_voxels in (N_VOXELS, 25_000, 100_000):
+        X, coords = simulate_voxels(n_training + n_test, N_VOLUMES, n_voxels)
+        train = X[:n_training].reshape(-1, n_voxels)
+        test = X[n_training:].reshape(-1, n_voxels)
+        fast = timed_search(train, test, coords, SEARCH_BUDGET)
+        exact = timed_search(train, test, coords, UNLIMITED_BUDGET)
+        worse_by = fast.log_score - exact.log_score
+        detail = f"{fast.seconds:.3g} s / {exact.seconds:.3g} s; log-score {worse_by:+.4f}"
+        say(f"search in {n_voxels:,} voxels / exact search", fast.seconds / exact.seconds, detail)
 
 
 def run(folder: Path) -> None:
     """The default run with reports, against reading the files and nilearn's ConnectivityMeasure."""
 
     def nilearn() -> None:
-        ConnectivityMeasure(kind="correlation").fit_transform(
-            [np.loadtxt(file) for file in folder.rglob("*.1D")]
-        )
+        scans = [np.loadtxt(file) for file in folder.rglob("*.1D")]
+        ConnectivityMeasure(kind="correlation").fit_transform(scans)
 
-    def command(*arguments: Any) -> float:
+    def command_seconds(*arguments: Any) -> float:
         words = [sys.executable, "-m", "ksic_connect", *map(str, arguments)]
-        return best_seconds(lambda: subprocess.run(words, check=True, capture_output=True), 1)
+        return best_seconds(lambda: subprocess.run(words, check=True, capture_output=True), repeats=1)
 
     with tempfile.TemporaryDirectory() as out:
-        compare(
-            "default run / loadtxt and ConnectivityMeasure",
-            command("run", folder, "-o", out),
-            best_seconds(nilearn, 2),
-        )
-        say("  of which reading (`check`), seconds", command("check", folder), "")
-        say("  of which reports (`report`), seconds", command("report", out), "")
-    say("--help, seconds", command("--help"), "")
+        ours = command_seconds("run", folder, "-o", out)
+        compare("default run / loadtxt and ConnectivityMeasure", ours, best_seconds(nilearn, repeats=2))
+        say("  of which reading (`check`), seconds", command_seconds("check", folder), "")
+        say("  of which reports (`report`), seconds", command_seconds("report", out), "")
+    say("--help, seconds", command_seconds("--help"), "")
 
 
 def main() -> None:
