@@ -40,7 +40,9 @@ class Wind(Kernel):
 
 
 _rng = np.random.default_rng(0)
-PLANE, LINE, GRID = _rng.random((9, 2)), _rng.random(12), np.arange(5) / 4
+PLANE = _rng.random((9, 2))
+LINE = _rng.random(12)
+GRID = np.arange(5) / 4
 CASES = {
     "cressie-huang": (CressieHuang(1.5, 4, 0.4), [PLANE, LINE]),
     "gneiting": (Gneiting(2, 0.6, 0.3, 1.2, 0.9, 0.8), [PLANE, LINE]),
@@ -60,6 +62,16 @@ def draw(kernel, coords, n, rng):
     return (rng.standard_normal((n, len(root))) @ root.T).reshape(n, *map(len, coords))
 
 
+def differences(function, kernel, step=1e-5):
+    """The central differences of a function of the kernel, one for each parameter."""
+    rows = []
+    for name, value in kernel.parameters.items():
+        above = function(kernel.with_parameters(**{name: value + step}))
+        below = function(kernel.with_parameters(**{name: value - step}))
+        rows.append((above - below) / (2 * step))
+    return np.array(rows)
+
+
 def joint_factor(model):
     return twins.kron([factor.toarray() for factor in model.factors_])
 
@@ -68,7 +80,7 @@ def dense_projection(covariance, sets, n_sweeps=60):
     shape = [len(mode) for mode in sets]
     samples = np.sqrt(len(covariance)) * np.linalg.cholesky(covariance).T.reshape(-1, *shape)
     factors = [np.eye(size) for size in shape]
-    for mode in [*range(len(shape))] * n_sweeps:
+    for _, mode in np.ndindex(n_sweeps, len(shape)):
         pseudo = twins.pseudo_covariance(samples, mode, [factor @ factor.T for factor in factors])
         factors[mode] = twins.sic(pseudo, sets[mode])
     return twins.kron(factors)

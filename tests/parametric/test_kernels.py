@@ -5,7 +5,7 @@ import pytest
 from sklearn.gaussian_process import kernels as reference
 
 from ksic_connect.errors import InputError
-from ksic_connect.parametric import CressieHuang, Exponential, Kernel, Matern, Separable, flatten
+from ksic_connect.parametric import CressieHuang, Exponential, Gneiting, Kernel, Matern, Separable, flatten
 from tests.parametric.cases import CASES, GRID, LINE, PLANE
 
 
@@ -25,6 +25,16 @@ def test_cressie_huang_is_the_papers_formula_in_c_order():
 def test_cressie_huang_is_no_covariance_at_the_papers_strongest_interaction(rng):
     coords = [rng.random((30, 2)), rng.random(10)]
     assert np.linalg.eigvalsh(CressieHuang(1, 1, 0.5).matrix(coords))[0] < -1e-3
+
+
+def test_gneiting_is_the_published_formula():
+    kernel = Gneiting(
+        variance=2, space_range=0.6, time_range=0.3, space_power=1.2, time_power=0.9, interaction=0.8
+    )
+    h, u = np.meshgrid([0, 0.2, 1.5], [0, 0.4, 2.0])
+    psi = 1 + (u / 0.3) ** 0.9
+    expected = 2 / psi * np.exp(-((h / 0.6) ** 1.2) / psi ** (0.8 * 1.2 / 2))
+    np.testing.assert_allclose(kernel(h, u), expected)
 
 
 def test_separable_is_a_kronecker_product_with_one_variance():

@@ -8,7 +8,7 @@ from ksic_connect.parametric.likelihood.exact_likelihood import ExactLikelihood
 from ksic_connect.parametric.likelihood.projected_likelihood import ProjectedLikelihood
 from ksic_connect.parametric.projection.lag_layout import LagLayout
 from ksic_connect.parametric.projection.project_covariance import choose_patterns
-from tests.parametric.cases import CASES, draw, joint_factor
+from tests.parametric.cases import CASES, differences, draw, joint_factor
 
 
 def projected(X, kernel, coords):
@@ -20,16 +20,6 @@ def exact(X, kernel, coords):
     return ExactLikelihood(X, check_coords(kernel, coords))
 
 
-def differences(function, kernel, step=1e-5):
-    return np.array(
-        [
-            function(kernel.with_parameters(**{name: value + step}))
-            - function(kernel.with_parameters(**{name: value - step}))
-            for name, value in kernel.parameters.items()
-        ]
-    ) / (2 * step)
-
-
 def samples_with_covariance(kernel, coords):
     root = np.linalg.cholesky(kernel.matrix(coords))
     return np.sqrt(len(root)) * root.T.reshape(-1, *map(len, coords))
@@ -39,7 +29,8 @@ def samples_with_covariance(kernel, coords):
 @pytest.mark.parametrize("case", CASES)
 def test_gradients_match_central_differences(make, case, rng):
     kernel, coords = CASES[case]
-    X, names = 1.2 * draw(kernel, coords, 3, rng), list(kernel.parameters)
+    X = 1.2 * draw(kernel, coords, 3, rng)
+    names = list(kernel.parameters)
     likelihood = make(X, kernel, coords)
     expected = differences(likelihood.loss, kernel)
     np.testing.assert_allclose(likelihood.derivatives(kernel, names).gradient, expected, rtol=1e-5)
@@ -53,7 +44,8 @@ def test_gradients_match_central_differences(make, case, rng):
 @pytest.mark.parametrize("case", ["gneiting", "three modes", "separable"])
 def test_the_gradient_has_mean_zero_and_the_information_is_the_mean_hessian(make, case):
     kernel, coords = CASES[case]
-    likelihood, names = make(samples_with_covariance(kernel, coords), kernel, coords), list(kernel.parameters)
+    likelihood = make(samples_with_covariance(kernel, coords), kernel, coords)
+    names = list(kernel.parameters)
     gradient, information = likelihood.derivatives(kernel, names)
     hessian = differences(lambda moved: likelihood.derivatives(moved, names).gradient, kernel, 1e-4)
     np.testing.assert_allclose(gradient, 0, atol=1e-7 * information.max())
@@ -62,7 +54,8 @@ def test_the_gradient_has_mean_zero_and_the_information_is_the_mean_hessian(make
 
 def test_losses_are_normal_densities(rng):
     kernel, coords = CASES["gneiting"]
-    X, factor = draw(kernel, coords, 3, rng), joint_factor(project(kernel, coords, 3, tol=1e-10))
+    X = draw(kernel, coords, 3, rng)
+    factor = joint_factor(project(kernel, coords, 3, tol=1e-10))
     for make, covariance in [(exact, kernel.matrix(coords)), (projected, np.linalg.inv(factor @ factor.T))]:
         expected = -stats.multivariate_normal(cov=covariance).logpdf(X.reshape(3, -1)).sum()
         assert make(X, kernel, coords).loss(kernel) == pytest.approx(expected)

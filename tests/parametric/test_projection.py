@@ -48,14 +48,24 @@ def test_a_separable_target_gives_the_marginal_factors_in_one_sweep():
 def test_a_matrix_without_coordinates_is_conditioned_by_correlation():
     chain = 0.8 ** np.abs(np.subtract.outer(range(6), range(6)))
     covariance = np.kron(chain, chain[:4, :4])
-    assert kl_divergence(
-        covariance, project(covariance, shape=(6, 4), n_neighbors=1, ordering="natural")
-    ) == pytest.approx(0, abs=1e-10)
+    model = project(covariance, shape=(6, 4), n_neighbors=1, ordering="natural")
+    assert kl_divergence(covariance, model) == pytest.approx(0, abs=1e-10)
+
+
+def test_neighbours_by_correlation_come_from_all_fibres():
+    # Index 2 follows index 0 in the first fibre, but index 1 in the two others.
+    covariance = np.eye(9).reshape(3, 3, 3, 3)
+    for fibre, partner in enumerate([0, 1, 1]):
+        covariance[2, fibre, partner, fibre] = 0.6
+        covariance[partner, fibre, 2, fibre] = 0.6
+    model = project(covariance.reshape(9, 9), shape=(3, 3), n_neighbors=1, ordering="natural")
+    assert np.flatnonzero(model.factors_[0].toarray()[:, 2]).tolist() == [1, 2]
 
 
 def test_kl_is_its_formula():
     kernel, coords = CASES["gneiting"]
-    covariance, model = kernel.matrix(coords), project(kernel, coords, 2)
+    covariance = kernel.matrix(coords)
+    model = project(kernel, coords, 2)
     ratio = joint_factor(model).T @ covariance @ joint_factor(model)
     expected = (np.trace(ratio) - len(ratio) - np.linalg.slogdet(ratio)[1]) / 2
     assert kl_divergence(covariance, model) == pytest.approx(expected)
