@@ -5,7 +5,8 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from ksic_connect.errors import InputError, NotEstimableError
-from ksic_connect.parametric import CressieHuang, Gneiting, Kernel, flatten, kl_divergence, project, target
+from ksic_connect.parametric import CressieHuang, Gneiting, Kernel, flatten, kl_divergence, project
+from ksic_connect.parametric.projection import kernel_target
 from tests import twins
 from tests.parametric.cases import CASES, LINE, PLANE, dense_projection, joint_factor
 
@@ -27,8 +28,8 @@ def test_kernel_and_matrix_routes_give_the_projection_by_definition(case):
 @pytest.mark.parametrize("case", ["three modes", "asymmetric"])
 def test_a_table_too_large_to_keep_gives_the_same(case, monkeypatch):
     expected = joint_factor(project(*CASES[case], 3))
-    monkeypatch.setattr(target, "_MOST_VALUES_KEPT", 0)
-    monkeypatch.setattr(target, "_VALUES_PER_BLOCK", 200)
+    monkeypatch.setattr(kernel_target, "_MOST_VALUES_KEPT", 0)
+    monkeypatch.setattr(kernel_target, "_VALUES_PER_BLOCK", 200)
     np.testing.assert_allclose(joint_factor(project(*CASES[case], 3)), expected, atol=1e-10)
 
 
@@ -47,14 +48,24 @@ def test_a_separable_target_gives_the_marginal_factors_in_one_sweep():
 def test_a_matrix_without_coordinates_is_conditioned_by_correlation():
     chain = 0.8 ** np.abs(np.subtract.outer(range(6), range(6)))
     covariance = np.kron(chain, chain[:4, :4])
-    assert kl_divergence(
-        covariance, project(covariance, shape=(6, 4), n_neighbors=1, ordering="natural")
-    ) == pytest.approx(0, abs=1e-10)
+    model = project(covariance, shape=(6, 4), n_neighbors=1, ordering="natural")
+    assert kl_divergence(covariance, model) == pytest.approx(0, abs=1e-10)
+
+
+def test_neighbours_by_correlation_come_from_all_fibres():
+    # Index 2 follows index 0 in the first fibre, but index 1 in the two others.
+    covariance = np.eye(9).reshape(3, 3, 3, 3)
+    for fibre, partner in enumerate([0, 1, 1]):
+        covariance[2, fibre, partner, fibre] = 0.6
+        covariance[partner, fibre, 2, fibre] = 0.6
+    model = project(covariance.reshape(9, 9), shape=(3, 3), n_neighbors=1, ordering="natural")
+    assert np.flatnonzero(model.factors_[0].toarray()[:, 2]).tolist() == [1, 2]
 
 
 def test_kl_is_its_formula():
     kernel, coords = CASES["gneiting"]
-    covariance, model = kernel.matrix(coords), project(kernel, coords, 2)
+    covariance = kernel.matrix(coords)
+    model = project(kernel, coords, 2)
     ratio = joint_factor(model).T @ covariance @ joint_factor(model)
     expected = (np.trace(ratio) - len(ratio) - np.linalg.slogdet(ratio)[1]) / 2
     assert kl_divergence(covariance, model) == pytest.approx(expected)
