@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -76,3 +77,18 @@ def test_flattening_keeps_the_matrix(case):
 def test_bad_input_is_named(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("base", [CressieHuang, Gneiting])
+def test_a_subclass_with_another_formula_gets_its_own_derivatives(base):
+    @dataclass(frozen=True)
+    class Shifted(base):
+        shift: float = 0.3
+
+        def __call__(self, *lags):
+            return super().__call__(*lags) + self.shift
+
+    lags = np.array([0.2, 0.7]), np.array([0.5, 0.1])
+    np.testing.assert_allclose(Shifted().derivative("shift", *lags), 1, rtol=1e-6)
+    expected = base().derivative("variance", *lags)
+    np.testing.assert_allclose(Shifted().derivative("variance", *lags), expected, rtol=1e-6)

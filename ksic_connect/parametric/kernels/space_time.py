@@ -44,6 +44,9 @@ class CressieHuang(Kernel):
 
     def derivative(self, name: str, *lags: Any) -> Floats:
         """The derivative in one parameter, in closed form because the kernel is so ill-conditioned."""
+        if type(self).__call__ is not CressieHuang.__call__:
+            # A subclass has changed the formula.
+            return super().derivative(name, *lags)
         space, time = lags
         covariance = self(space, time)
         if name == "variance":
@@ -107,6 +110,9 @@ class Gneiting(Kernel):
 
     def derivative(self, name: str, *lags: Any) -> Floats:
         """The derivative in one parameter: C times the derivative of log C = log variance - log g - s w."""
+        if type(self).__call__ is not Gneiting.__call__:
+            # A subclass has changed the formula.
+            return super().derivative(name, *lags)
         s, g, w = self._terms(*lags)
         exponent = s * w
         power = self.space_power
