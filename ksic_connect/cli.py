@@ -12,7 +12,12 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import click
 
 from ksic_connect import __version__
-from ksic_connect.connectivity.compare.methods import POOLED, compared_methods, method_names
+from ksic_connect.connectivity.compare.methods import (
+    POOLED,
+    compared_methods,
+    method_names,
+    spelled_as_in_table,
+)
 from ksic_connect.data.read_options import BUILT_IN_ATLASES, CONFOUND_STRATEGIES, PIPELINES, ReadOptions
 from ksic_connect.data.settings import PROTOCOLS, Analysis
 from ksic_connect.errors import InputError
@@ -158,7 +163,7 @@ def run(
 
     An INPUT is a folder, a scan file, or a manifest with the columns file, subject and site.
     """
-    named = tuple(name.strip().lower() for name in methods.split(",") if name.strip())
+    named = tuple(spelled_as_in_table(name.strip()) for name in methods.split(",") if name.strip())
     pool_sites = pool or (POOLED in named and not prior)
     analysis = Analysis(named, pool=pool_sites or bool(prior), **_take(Analysis, given))
     reading = ReadOptions(cache=out / ".cache", **_take(ReadOptions, given))

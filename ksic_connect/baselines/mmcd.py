@@ -100,21 +100,21 @@ class _Search:
 
     def best(self, starts: set[_Subset]) -> _Subset:
         """The subset with the smallest determinant that is found from ``starts``."""
-        rough = {self._concentrate(rows, _ROUGH_STEPS, _ROUGH_SWEEPS) for rows in starts}
-        finalists = sorted(rough, key=lambda rows: self.fit(rows, _ROUGH_SWEEPS).log_det)[:_N_FINALISTS]
-        final = [self._concentrate(rows, _MOST_STEPS, _MOST_SWEEPS) for rows in finalists]
-        return min(final, key=lambda rows: self.fit(rows, _MOST_SWEEPS).log_det)
+        rough = {self._concentrate(subset, _ROUGH_STEPS, _ROUGH_SWEEPS) for subset in starts}
+        finalists = sorted(rough, key=lambda subset: self.fit(subset, _ROUGH_SWEEPS).log_det)[:_N_FINALISTS]
+        final = [self._concentrate(subset, _MOST_STEPS, _MOST_SWEEPS) for subset in finalists]
+        return min(final, key=lambda subset: self.fit(subset, _MOST_SWEEPS).log_det)
 
-    def _concentrate(self, rows: _Subset, n_steps: int, n_sweeps: int) -> _Subset:
+    def _concentrate(self, subset: _Subset, n_steps: int, n_sweeps: int) -> _Subset:
         for _ in range(n_steps):
-            previous = rows
-            rows = _subset(np.argsort(self.fit(rows, n_sweeps).distances)[: self._n_kept])
-            if rows == previous:
+            previous = subset
+            subset = _subset(np.argsort(self.fit(subset, n_sweeps).distances)[: self._n_kept])
+            if subset == previous:
                 break
-        return rows
+        return subset
 
-    def _fit(self, rows: _Subset, n_sweeps: int) -> _SubsetFit:
-        target = partial(pseudo_covariance, self._X[list(rows)])
+    def _fit(self, subset: _Subset, n_sweeps: int) -> _SubsetFit:
+        target = partial(pseudo_covariance, self._X[list(subset)])
         factors = project_kronecker(target, self._patterns, self._nugget, max_iter=n_sweeps).factors
         distances = np.square(whiten(self._X, factors)).reshape(len(self._X), -1).sum(axis=1)
         # Only finished fits are asked for their factors; keeping the others would take much memory.

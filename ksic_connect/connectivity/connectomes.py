@@ -1,8 +1,8 @@
-"""One scan's connectome: its own correlations R, shrunk toward a group G that does not include it.
+"""One scan's connectome: its own correlations R, shrunk toward a group S that does not include it.
 
-    w R + (1 - w) G,    w = N / (N + n0)
+    w R + (1 - w) S,    w = r / (r + n0)
 
-N is the scan's temporal rank. This is the posterior mean under an inverse Wishart prior worth n0 rows.
+r is the scan's temporal rank. This is the posterior mean under an inverse Wishart prior worth n0 rows.
 """
 
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ _WEAKEST_DIRECTION = 1e-3
 # Two numbers are chosen, for which a few scans are enough.
 _MOST_SCANS_TO_HALVE = 10
 _FEWEST_VOLUMES_TO_HALVE = 8
-# The search is over log(n0 / N) within these bounds, and over the logit of the whitening.
+# The search is over log(n0 / r) within these bounds, and over the logit of the whitening.
 _LOG_RATIO_BOUNDS = (-5, 4)
 _SEARCH_OPTIONS = {"initial_simplex": [[0, 0], [1, 0], [0, 2]], "maxfev": 24, "xatol": 0.5, "fatol": 1e-3}
 # Keeps a constant column, or an exact prediction, from dividing by zero.
@@ -83,12 +83,12 @@ class Group:
     bands: list[Band]
 
     def target_for(self, scan: StandardScan) -> Floats:
-        """G. A fitted scan has no advantage over a new one."""
+        """S. A fitted scan has no advantage over a new one."""
         position = scan.position_among(self.signatures)
         return self.correlation if position is None else self.without_own[position]
 
     def n_rows(self, scan: StandardScan) -> int:
-        """N."""
+        """The temporal rank r."""
         return to_band(scan, self.bands).n_rows
 
 
@@ -171,7 +171,7 @@ class _OwnSeries:
     variances : array of shape (n_volumes,)
         Of each direction.
     whitening_limit : float
-        1 - N / n_regions. With more dimensions than regions, whitening time would whiten space too.
+        1 - r / n_regions. With more dimensions than regions, whitening time would whiten space too.
     n_rows : float
     target : array of shape (n_regions, n_regions)
     """

@@ -165,13 +165,13 @@ def split_samples(X: Samples, rng: np.random.Generator) -> tuple[Samples, Sample
 class _Subset:
     """Some samples of an array, read a batch at a time rather than copied."""
 
-    def __init__(self, X: Samples, rows: Indices) -> None:
+    def __init__(self, X: Samples, positions: Indices) -> None:
         self._X = X
-        self._rows = rows
-        self.shape = (len(rows), *X.shape[1:])
+        self._positions = positions
+        self.shape = (len(positions), *X.shape[1:])
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self._positions)
 
     def __getitem__(self, batch: slice) -> Samples:
-        return self._X[self._rows[batch]]
+        return self._X[self._positions[batch]]

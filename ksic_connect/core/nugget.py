@@ -12,7 +12,7 @@ from ksic_connect.errors import NotEstimableError
 
 Fit = TypeVar("Fit")
 
-# A judgement: far above rounding error, and far below anything that data can show.
+# The paper's value, here as a share of the variance.
 AUTO_NUGGET = 1e-6
 # Derived: a conditional variance that is this share of the variance keeps only six of float64's digits.
 NEARLY_SINGULAR = 1e-10

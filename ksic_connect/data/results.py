@@ -14,7 +14,7 @@ from ksic_connect.data.settings import Settings
 
 SCORE_COLUMNS = ["site", "method", "n_train", "trial", "log_score", "seconds", "status"]
 SCAN_COLUMNS = ["site", "subject", "file", "n_volumes", "n_missing_regions", "used", "reason"]
-Matrix = NDArray[np.floating]
+_Floats = NDArray[np.floating]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Networks:
 
     regions: pd.DataFrame
     clusters: pd.DataFrame
-    correlation: Matrix
+    correlation: _Floats
     agreement: float
 
 
@@ -147,11 +147,11 @@ class SiteResult:
     settings: Settings
     networks: Networks
     scans: pd.DataFrame
-    correlation: Matrix | None
-    partial_correlation: Matrix | None
-    pearson: Matrix | None
+    correlation: _Floats | None
+    partial_correlation: _Floats | None
+    pearson: _Floats | None
     pearson_agreement: Agreement | None
-    seed_maps: Matrix
+    seed_maps: _Floats
     spectra: pd.DataFrame
     autocorrelation: pd.DataFrame
     validation: pd.DataFrame

@@ -24,7 +24,7 @@ class Analysis:
     n_networks : int
         The default is a judgement: the seven Yeo networks, and room for some to split.
     nugget : float
-        Relative, and used only where a fit is singular without it. Absolute in the paper's protocol.
+        Relative, and used only where a fit is singular without it. The paper's protocol always adds it.
     connectomes : bool
         Whether to write one connectome per scan.
     """

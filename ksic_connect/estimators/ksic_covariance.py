@@ -205,7 +205,7 @@ class KSICCovariance(BaseEstimator):
         return -float(np.concatenate(densities).mean())
 
     def log_score(self, X: Any) -> float:
-        """The reports' log-score, in nats per value of the temporal subspace. Lower is better."""
+        """The reports' log-score, in nats per value inside the band of frequencies. Lower is better."""
         check_is_fitted(self)
         site = in_fitted_order(X, self, self.regions_)
         model = self._fitted.model

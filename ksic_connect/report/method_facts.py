@@ -36,8 +36,13 @@ def description(method: str) -> str:
 
 
 def citation(method: str) -> str:
-    """A method's key in `ksic_connect.report.sections.methods_text.references`, or nothing."""
+    """How the text cites a method, if it does."""
     return _row(method).citation
+
+
+def references() -> dict[str, str]:
+    """The full reference for each `citation`."""
+    return {method.citation: method.reference for method in METHODS if method.citation}
 
 
 def plot_style(method: str) -> MethodStyle:

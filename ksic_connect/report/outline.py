@@ -11,7 +11,7 @@ Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class Entry(Generic[Result]):
+class OutlineItem(Generic[Result]):
     """One line of an outline.
 
     Attributes
@@ -28,13 +28,13 @@ class Entry(Generic[Result]):
     figures: tuple[str, ...] = ()
 
 
-def fill_outline(outline: Sequence[Entry[Result]], result: Result) -> list[Section]:
+def fill_outline(outline: Sequence[OutlineItem[Result]], result: Result) -> list[Section]:
     """The sections that have something to say about this result."""
     sections = [Section(entry.title, entry.blocks(result)) for entry in outline]
     return [section for section in sections if section.blocks]
 
 
-def figure_names(outline: Sequence[Entry[Result]]) -> set[str]:
+def figure_names(outline: Sequence[OutlineItem[Result]]) -> set[str]:
     """Every figure that a report with this outline can have."""
     return {name for entry in outline for name in entry.figures}
 

@@ -2,7 +2,7 @@
 
 from ksic_connect.data.results import SiteResult
 from ksic_connect.report.document import Document
-from ksic_connect.report.outline import Entry, fill_outline, subtitle
+from ksic_connect.report.outline import OutlineItem, fill_outline, subtitle
 from ksic_connect.report.sections.clusters import site_networks
 from ksic_connect.report.sections.connections import connections
 from ksic_connect.report.sections.connectivity_matrices import connectivity_matrices
@@ -13,19 +13,19 @@ from ksic_connect.report.sections.site_prediction import site_prediction
 from ksic_connect.report.sections.site_summary import site_summary
 from ksic_connect.report.sections.time_structure import time_structure
 
-SITE_OUTLINE: list[Entry[SiteResult]] = [
-    Entry("Connectivity", connectivity_matrices, figures=("correlation", "partial_correlation")),
-    Entry("Networks", site_networks, figures=("network_correlation", "networks")),
-    Entry("Connections", connections, figures=("edges", "seed_maps", "seed_profile", "distance")),
-    Entry("Prediction", site_prediction, figures=("log_scores",)),
-    Entry("Time", time_structure, figures=("spectrum", "autocorrelation")),
-    Entry(
+SITE_OUTLINE: list[OutlineItem[SiteResult]] = [
+    OutlineItem("Connectivity", connectivity_matrices, figures=("correlation", "partial_correlation")),
+    OutlineItem("Networks", site_networks, figures=("network_correlation", "networks")),
+    OutlineItem("Connections", connections, figures=("edges", "seed_maps", "seed_profile", "distance")),
+    OutlineItem("Prediction", site_prediction, figures=("log_scores",)),
+    OutlineItem("Time", time_structure, figures=("spectrum", "autocorrelation")),
+    OutlineItem(
         "Fit checks",
         fit_checks,
         figures=("pearson", "validation", "scan_scores", "convergence", "missing_regions"),
     ),
-    Entry("Scans", site_scans),
-    Entry("Methods", site_methods),
+    OutlineItem("Scans", site_scans),
+    OutlineItem("Methods", site_methods),
 ]
 
 

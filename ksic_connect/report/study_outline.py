@@ -2,7 +2,7 @@
 
 from ksic_connect.data.results import StudyResult
 from ksic_connect.report.document import Document
-from ksic_connect.report.outline import Entry, fill_outline, subtitle
+from ksic_connect.report.outline import OutlineItem, fill_outline, subtitle
 from ksic_connect.report.sections.clusters import consensus_networks
 from ksic_connect.report.sections.methods_text.methods_section import study_methods
 from ksic_connect.report.sections.scan_lists import study_scans
@@ -12,13 +12,13 @@ from ksic_connect.report.sections.study_prediction import study_prediction
 from ksic_connect.report.sections.study_summary import study_summary, study_warnings
 from ksic_connect.report.words import count
 
-STUDY_OUTLINE: list[Entry[StudyResult]] = [
-    Entry("Sites", sites_overview),
-    Entry("Prediction", study_prediction, figures=("ranking", "log_scores")),
-    Entry("Similarity", site_similarity, figures=("similarity",)),
-    Entry("Consensus networks", consensus_networks, figures=("network_correlation", "networks")),
-    Entry("Scans", study_scans),
-    Entry("Methods", study_methods),
+STUDY_OUTLINE: list[OutlineItem[StudyResult]] = [
+    OutlineItem("Sites", sites_overview),
+    OutlineItem("Prediction", study_prediction, figures=("ranking", "log_scores")),
+    OutlineItem("Similarity", site_similarity, figures=("similarity",)),
+    OutlineItem("Consensus networks", consensus_networks, figures=("network_correlation", "networks")),
+    OutlineItem("Scans", study_scans),
+    OutlineItem("Methods", study_methods),
 ]
 
 

@@ -45,13 +45,13 @@ def test_no_direction_that_all_scans_lack_is_kept(rng):
     assert np.linalg.eigvalsh(np.corrcoef(band.basis.T @ np.hstack(series)))[0] > 0.1
 
 
-def test_the_projection_is_on_orthonormal_cosines():
+def test_a_band_scan_is_on_orthonormal_cosines():
     series = simulate(1)[0]
     scan = standardize(series, "s")
-    projected = to_band(scan, find_bands([scan]))
-    basis = projected.band.basis
+    in_band = to_band(scan, find_bands([scan]))
+    basis = in_band.band.basis
     assert_allclose(basis.T @ basis, np.eye(basis.shape[1]), atol=1e-12)
-    assert_allclose(projected.values, basis.T @ ((series - series.mean(0)) / series.std(0)), atol=1e-10)
+    assert_allclose(in_band.values, basis.T @ ((series - series.mean(0)) / series.std(0)), atol=1e-10)
 
 
 def test_a_new_length_borrows_the_same_frequencies():
@@ -59,7 +59,7 @@ def test_a_new_length_borrows_the_same_frequencies():
     assert_allclose(borrowed.frequencies[[0, -1]], band_of(simulate(6, 200)).frequencies[[0, -1]], atol=0.004)
 
 
-def test_censoring_keeps_the_band_and_costs_evidence():
+def test_censoring_keeps_the_band_and_costs_rows():
     series = simulate(6, 150)
     whole = band_of(series)
     for values in series:

@@ -165,7 +165,7 @@ def test_the_seed_changes_the_split():
 
 
 @pytest.mark.parametrize(("name", "estimator"), [("ksic-cor", KSIC), ("naive-vecchia-cor", Naive)])
-def test_the_papers_protocol_is_the_tensor_estimator_with_an_absolute_nugget(name, estimator):
+def test_the_papers_protocol_is_the_tensor_estimator_with_the_nugget_in_data_units(name, estimator):
     analysis = Analysis(protocol="paper", nugget=0.5)
     training = whole_site(protocol_of(analysis).prepare(site_of(simulate(6, 30, 12))), analysis)
     X = np.array([scan.values for scan in training.scans])

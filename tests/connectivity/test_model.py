@@ -20,7 +20,7 @@ def damaged(n_scans=6):
 
 
 @pytest.mark.parametrize("method", ["ksic-shrunk", "ksic-cor", "mle", "naive", "ledoit-wolf"])
-def test_the_log_score_is_the_density_of_the_observed_projection(method):
+def test_the_log_score_is_the_density_of_the_observed_values(method):
     training = training_of(damaged(), coords=centroids(20))
     model = fit_method(method, training)
     assert_allclose(model.region.covariance() @ model.region.precision(), np.eye(20), atol=1e-9)

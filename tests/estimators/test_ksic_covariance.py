@@ -19,7 +19,7 @@ from tests.scans import centroids, simulate, slope, small_atlas
 
 
 @pytest.fixture(scope="module")
-def lender():
+def source():
     return KSICCovariance(centroids()).fit(simulate(30, seed=1))
 
 
@@ -65,9 +65,9 @@ def test_named_columns_are_matched_by_name(rng):
         KSICCovariance("cc200").fit(scans)
 
 
-def test_a_suitable_prior_helps_and_survives_cloning(lender):
+def test_a_suitable_prior_helps_and_survives_cloning(source):
     own, test = simulate(2), simulate(10, seed=2)
-    pooled = clone(KSICCovariance(centroids(), prior=[lender])).fit(own)
+    pooled = clone(KSICCovariance(centroids(), prior=[source])).fit(own)
     assert pooled.settings_["prior_weight"] > 0.5
     assert pooled.log_score(test) < KSICCovariance(centroids()).fit(own).log_score(test)
 
@@ -78,21 +78,21 @@ def test_a_shuffled_prior_gets_no_weight(rng):
     assert KSICCovariance(prior=prior).fit(simulate(3)).settings_["prior_weight"] < 0.02
 
 
-def test_a_prior_with_other_regions_is_refused(lender):
+def test_a_prior_with_other_regions_is_refused(source):
     with pytest.raises(InputError, match="other regions"):
-        KSICCovariance(prior=lender).fit(simulate(3, n_regions=30))
+        KSICCovariance(prior=source).fit(simulate(3, n_regions=30))
     with pytest.raises(InputError, match="fitted KSICCovariance"):
         KSICCovariance(prior=KSICCovariance()).fit(simulate(3))
 
 
-def test_a_saved_model_is_the_same_model(lender, tmp_path):
-    lender.save(tmp_path / "model.npz")
+def test_a_saved_model_is_the_same_model(source, tmp_path):
+    source.save(tmp_path / "model.npz")
     test = simulate(2, 100, seed=3)
-    for copy in (load_model(tmp_path / "model.npz"), pickle.loads(pickle.dumps(lender))):
-        assert_allclose(copy.covariance_, lender.covariance_)
-        assert copy.log_score(test) == pytest.approx(lender.log_score(test))
+    for copy in (load_model(tmp_path / "model.npz"), pickle.loads(pickle.dumps(source))):
+        assert_allclose(copy.covariance_, source.covariance_)
+        assert copy.log_score(test) == pytest.approx(source.log_score(test))
     from_disk = KSICCovariance(prior=tmp_path / "model.npz").fit(test)
-    assert_allclose(from_disk.correlation_, KSICCovariance(prior=lender).fit(test).correlation_)
+    assert_allclose(from_disk.correlation_, KSICCovariance(prior=source).fit(test).correlation_)
 
 
 def test_repeated_scans_do_not_validate_each_other():
@@ -120,9 +120,9 @@ def test_a_prior_that_lacks_a_region_does_not_erase_it():
     assert slope(KSICCovariance(prior=prior).fit(own).correlation_[0, 1:], whole) > 0.7
 
 
-def test_a_prior_from_the_same_scans_warns(lender):
+def test_a_prior_from_the_same_scans_warns(source):
     with pytest.warns(UserWarning, match="fitted to some of these scans"):
-        KSICCovariance(prior=lender).fit([3 * values.astype("f4") for values in simulate(2, seed=1)])
+        KSICCovariance(prior=source).fit([3 * values.astype("f4") for values in simulate(2, seed=1)])
 
 
 def test_columns_numbered_from_one_are_names_too(tmp_path):

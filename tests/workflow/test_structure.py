@@ -24,7 +24,11 @@ def fit_independent(training):
 
 def test_a_new_row_in_the_table_is_run_and_reported(command, scans, tmp_path):
     row = methods.Method(
-        "independent", "No two regions correlate", {"default": f"{__name__}:fit_independent"}
+        "Independent",
+        "No two regions correlate",
+        {"default": f"{__name__}:fit_independent"},
+        citation="A test, 2026",
+        reference="The full reference of a test.",
     )
     methods.METHODS.append(row)
     try:
@@ -33,8 +37,10 @@ def test_a_new_row_in_the_table_is_run_and_reported(command, scans, tmp_path):
     finally:
         methods.METHODS.remove(row)
     scores = pd.read_csv(tmp_path / "out/scores.tsv", sep="\t").groupby("method")["log_score"].mean()
-    assert scores["ksic-shrunk"] < scores["independent"]
-    assert "No two regions correlate" in (tmp_path / "out/index.html").read_text(encoding="utf-8")
+    assert scores["ksic-shrunk"] < scores["Independent"]
+    page = (tmp_path / "out/index.html").read_text(encoding="utf-8")
+    assert "No two regions correlate" in page
+    assert "The full reference of a test." in page
 
 
 def test_an_unknown_method_is_refused_before_anything_is_written(quick_run, tmp_path):

@@ -36,8 +36,8 @@ class Method:
         Whether it is compared unless ``--methods`` says otherwise.
     is_paper_baseline : bool
         Whether the paper claims that `ksic-cor` beats it.
-    citation : str
-        For the methods text.
+    citation, reference : str
+        For the methods text: the short form in a sentence, and the full one below it.
     line : tuple of three str, or None
         Its colour, marker and line style in figures. None is a neutral one.
     """
@@ -50,6 +50,7 @@ class Method:
     is_usual: bool = False
     is_paper_baseline: bool = False
     citation: str = ""
+    reference: str = ""
     line: tuple[str, str, str] | None = None
 
 
@@ -139,6 +140,8 @@ METHODS = [
         {"default": "ksic_connect.connectivity.compare.sklearn_rivals:fit_ledoit_wolf"},
         is_usual=True,
         citation="Ledoit and Wolf, 2004",
+        reference="Ledoit O, Wolf M (2004). A well-conditioned estimator for large-dimensional covariance "
+        "matrices. Journal of Multivariate Analysis 88, 365-411.",
         line=("#009e73", "p", "-"),
     ),
     Method(
@@ -146,6 +149,8 @@ METHODS = [
         "The graphical lasso, with the time model of ksic-shrunk",
         {"default": "ksic_connect.connectivity.compare.sklearn_rivals:fit_glasso"},
         citation="Friedman et al., 2008",
+        reference="Friedman J, Hastie T, Tibshirani R (2008). Sparse inverse covariance estimation with the "
+        "graphical lasso. Biostatistics 9, 432-441.",
         line=("#cc79a7", "h", "-"),
     ),
     Method(
@@ -175,6 +180,11 @@ METHODS = [
 def method_names() -> list[str]:
     """The names, in the order of the table."""
     return [method.name for method in METHODS]
+
+
+def spelled_as_in_table(name: str) -> str:
+    """A name that was typed in any letter case. An unknown one stays as it is."""
+    return next((known for known in method_names() if known.casefold() == name.casefold()), name)
 
 
 def find_method(name: str, protocol: str) -> Method:

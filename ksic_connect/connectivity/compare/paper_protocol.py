@@ -1,4 +1,4 @@
-"""``--protocol paper``: the fMRI experiment of Zhan and Katzfuss as they ran it, to reproduce its figures."""
+"""``--protocol paper``: the fMRI experiment of Zhan and Katzfuss. ``docs/paper.md`` lists our changes."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -87,9 +87,10 @@ class PaperProtocol(DefaultProtocol):
 
 
 def fit_as_in_paper(training: TrainingSet, conditioning: str, coupled: bool) -> SiteModel:
-    """One of the paper's six estimators on the stacked scans, with its grid of m and its absolute nugget."""
+    """One of the paper's six estimators on the stacked scans, with the paper's grid of m."""
     X = stack_scans(training)
-    # The estimators take the nugget as a share of the variance.
+    # The nugget is in the units of the data, and the estimators take it as a share of the variance. They
+    # apply that share to each pseudo-covariance, which whitening makes far smaller than the data's variance.
     nugget = training.analysis.nugget / float(np.mean([np.square(scan).mean() for scan in X]))
     if coupled and conditioning == "full":
         return fit_tensor_estimator(KroneckerMLE(nugget=nugget), X, training)

@@ -97,9 +97,9 @@ class RegionModel:
         return np.einsum("ij,ij->i", whitened, whitened) + low_rank
 
     def complete(self, rows: Samples, missing: Flags) -> Completion:
-        """Put the missing columns m of ``rows``, which are zero, at their mean given the others o.
+        """Put the missing columns u of ``rows``, which are zero, at their mean given the others o.
 
-        That mean is -Q_mm⁻¹ Q_mo x_o, and their covariance is Q_mm⁻¹. On completed rows,
+        That mean is -Q_uu⁻¹ Q_uo x_o, and their covariance is Q_uu⁻¹. On completed rows,
         `squared_distances` gives the distance under the observed regions' marginal.
         """
         if not missing.any():

@@ -47,7 +47,7 @@ class SiteModel:
         """That of the scan's observed regions and uncensored directions, under their marginal."""
         rows, time_log_det = self.time.whiten(scan)
         completed, missing_covariance = self.region.complete(rows, scan.missing)
-        # The observed regions' marginal precision has the determinant det Q / det Q_mm.
+        # The observed regions' marginal precision has the determinant det Q / det Q_uu.
         region_log_det = self.region.log_det_precision + np.linalg.slogdet(missing_covariance)[1]
         log_det_precision = scan.n_observed * time_log_det + scan.n_rows * region_log_det
         squared_distance = self.region.squared_distances(completed).sum()

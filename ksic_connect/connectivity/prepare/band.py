@@ -53,7 +53,7 @@ class Band:
 
     @property
     def rank(self) -> int:
-        """The dimension of the subspace."""
+        """How many bins are kept."""
         return len(self.bins)
 
     @property

@@ -13,7 +13,7 @@ from ksic_connect.core.factor import to_correlation
 
 # The thresholds here are judgements, made on ABIDE's scans and tested on simulated filters.
 
-# Natural spectra fall no faster than 1/f², so power times f² stays up. Scans are low-pass filtered if it
+# Natural spectra fall at most about as 1/f², so power times f² stays up. Scans are low-pass filtered if it
 # drops below the first share of its peak, and the band ends where it crosses the second.
 _STOP_BAND = 0.03
 _UPPER_EDGE = 0.15

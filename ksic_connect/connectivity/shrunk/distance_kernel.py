@@ -7,12 +7,12 @@ from scipy.spatial.distance import cdist
 from ksic_connect.core.array_types import Floats
 from ksic_connect.core.factor import to_correlation
 
-# Tuned on ABIDE: the widths of the Gaussians, in units of the median distance to a region's nearest one.
+# Judged on ABIDE: the widths of the Gaussians, in units of the median distance to a region's nearest one.
 _WIDTHS = (0.75, 1.5, 3.0, 6.0)
-# Tuned on ABIDE: before validation, the kernel counts as one row of data for this many regions.
+# Judged on ABIDE: before validation, the kernel counts as one row of data for this many regions.
 _REGIONS_PER_KERNEL_ROW = 3
 # A judgement: this share of each region's variance is its own, which keeps the kernel well conditioned.
-_SMALLEST_NUGGET = 0.1
+_LEAST_OWN_VARIANCE = 0.1
 # In MNI space, x runs from left to right.
 _MIRROR = (-1, 1, 1)
 # Numerical guards: against slow subnormal numbers for far pairs, and against terms that coincide.
@@ -21,11 +21,11 @@ _JITTER = 1e-10
 
 
 def fit_distance_kernel(correlation: Floats, coordinates: Floats | None) -> Floats:
-    """The kernel K that is closest to a correlation matrix off its diagonal, by non-negative least squares.
+    """The kernel G that is closest to a correlation matrix off its diagonal, by non-negative least squares.
 
-        K_ij = c + Σ_w a_w g_w(d_ij) + b_w (g_w(d_ij) + g_w(d'_ij)),    g_w(d) = exp(-d² / 2w²)
+        G_ij = c + Σ_h [a_h g_h(δ_ij) + a'_h (g_h(δ_ij) + g_h(δ'_ij))],    g_h(δ) = exp(-δ² / 2h²)
 
-    d is the distance between two centroids, and d' that to the mirror image in the other hemisphere. Each
+    δ is the distance between two centroids, and δ' that to the mirror image in the other hemisphere. Each
     term is positive semi-definite, and so is their sum. Without coordinates only the constant c remains.
 
     Parameters
@@ -49,7 +49,7 @@ def fit_distance_kernel(correlation: Floats, coordinates: Floats | None) -> Floa
     kernel = np.zeros_like(correlation)
     for coefficient, term in zip(_nonnegative_fit(design, correlation[pairs]), terms, strict=True):
         kernel += coefficient * term
-    np.fill_diagonal(kernel, np.maximum(np.diagonal(kernel) / (1 - _SMALLEST_NUGGET), 1))
+    np.fill_diagonal(kernel, np.maximum(np.diagonal(kernel) / (1 - _LEAST_OWN_VARIANCE), 1))
     return to_correlation(kernel)
 
 

@@ -18,11 +18,14 @@ from ksic_connect.errors import NotEstimableError
 
 
 def fit_shrunk(training: TrainingSet, priors: Sequence[Prior] = ()) -> SiteModel:
-    """Fit `ksic-shrunk`; with ``priors`` from other sites, `ksic-pooled`."""
+    """Fit `ksic-shrunk`; with ``priors`` from other sites, `ksic-pooled`.
+
+    ``training.once(step, ...)`` is ``step(...)``, kept for the other methods that are fitted to these scans.
+    """
     # 1. Whiten each scan in time, and complete its missing regions.
     whitened = training.once(whiten_time, training.scans, training.space)
 
-    # 2. Turn down scans that are unlike the others, and add up what all say about the regions.
+    # 2. Give less weight to scans that are unlike the others, and add up what all say about the regions.
     weights = training.once(weigh_scans, whitened)
     moments = training.once(sum_moments, whitened, weights, training.folds)
 
@@ -34,10 +37,13 @@ def fit_shrunk(training: TrainingSet, priors: Sequence[Prior] = ()) -> SiteModel
     blend = blend_with_kernel(moments.total, tuning.shrinkage)
 
     # 5. Regress each region on its neighbours, with a ridge.
-    ridge = fit_ridge_factor(blend, tuning.shrinkage)
+    sparse = fit_ridge_factor(blend, tuning.shrinkage)
 
     # 6. Give back the large-scale networks that sparsity and whitening have flattened.
-    region = restore_leading_components(ridge.factor, moments.total, tuning.shrinkage)
+    region = restore_leading_components(sparse.factor, moments.total, tuning.shrinkage)
+
+    # Steps 4 to 6 worked on correlations. Return to variances, at the scale that step 3 chose.
+    region = calibrate(region, sparse, moments.total, tuning)
 
     settings = ShrunkSettings(
         n_neighbors=tuning.shrinkage.n_neighbors,
@@ -47,8 +53,7 @@ def fit_shrunk(training: TrainingSet, priors: Sequence[Prior] = ()) -> SiteModel
         n_components=len(region.coefficients),
         converged=whitened.converged,
     )
-    calibrated = calibrate(region, ridge, moments.total, tuning)
-    return SiteModel(calibrated, whitened.time, settings, tuning.curve, whitened.changes)
+    return SiteModel(region, whitened.time, settings, tuning.curve, whitened.changes)
 
 
 def fit_pooled(training: TrainingSet) -> SiteModel:

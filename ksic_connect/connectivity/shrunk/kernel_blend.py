@@ -1,6 +1,6 @@
-"""Step 4: blend the data's correlation R with the distance kernel K, and with other sites' P.
+"""Step 4: blend the data's correlation R with the distance kernel G, and with other sites' P.
 
-B = (R + κ K + π P) / (1 + κ + π)
+B = (R + κ G + π P) / (1 + κ + π)
 """
 
 from dataclasses import dataclass
@@ -11,10 +11,10 @@ from ksic_connect.connectivity.shrunk.moments import Moments
 from ksic_connect.core.array_types import Floats
 from ksic_connect.data.prior import Prior
 
-# Tuned on ABIDE: m. Other sites pin down weak partial correlations, so with them more neighbours pay.
+# Judged on ABIDE: m. Other sites pin down weak partial correlations, so with them more neighbours pay.
 _N_NEIGHBORS = 120
 _N_NEIGHBORS_WITH_PRIOR = 200
-# Tuned on ABIDE: without other sites, how much more the kernel counts than the data in ranking neighbours.
+# Judged on ABIDE: without other sites, how much more the kernel counts than the data in ranking neighbours.
 _KERNEL_IN_RANKING = 2
 # Only the unit of ``ridge``: it is the ridge on the neighbour of this rank.
 _REFERENCE_RANK = 20
@@ -61,7 +61,7 @@ class Shrinkage:
         return self.ridge * np.arange(1, self.n_neighbors + 1) / _REFERENCE_RANK
 
     def sources(self, correlation: Floats) -> Floats:
-        """R, K and any P, stacked for `mix`. Tuning mixes one stack many times."""
+        """R, G and any P, stacked for `mix`. Tuning mixes one stack many times."""
         if self.prior is None:
             return np.array([correlation, self.kernel])
         return np.array([correlation, self.kernel, self.prior.correlation])

@@ -21,7 +21,7 @@ from ksic_connect.core.array_types import Floats
 from ksic_connect.core.factor import ModeFactor
 from ksic_connect.core.threads import thread_map
 
-# Tuned on ABIDE: an eigenvector counts if its eigenvalue is this many times the largest that noise gives.
+# Judged on ABIDE: an eigenvector counts if its eigenvalue is this many times the largest that noise gives.
 _NOISE_EDGE_MULTIPLE = 2
 # Judgements, checked on simulated slow networks. A direction counts if whitening took from it this share of
 # what noise can add to a unit variance, and at least the second share of the model's variance.

@@ -9,8 +9,8 @@ from ksic_connect.connectivity.shrunk.moments import SiteMoments
 from ksic_connect.core.array_types import Floats
 from ksic_connect.data.prior import Prior
 
-# A judgement: a source that agrees with the site less than this describes other brains or other regions.
-_LEAST_AGREEMENT = 0.15
+# A judgement: a source that resembles the site less than this describes other brains or other regions.
+_LEAST_RESEMBLANCE = 0.15
 # A judgement: with no more pairs than this there is no pattern to compare, and validation alone decides.
 _TOO_FEW_PAIRS = 10
 
@@ -23,23 +23,23 @@ def as_prior(moments: SiteMoments) -> Prior:
 
 
 def combine_priors(priors: Sequence[Prior], moments: SiteMoments) -> Prior | None:
-    """Average the sources, weighted by rows times squared agreement with the site; None if none agrees."""
+    """Average the sources, weighted by rows times squared resemblance to the site; None if none is alike."""
     if not priors:
         return None
     correlation = moments.total.correlation()
-    agreeing = []
+    alike = []
     weights = []
     for prior in priors:
-        agreement = _agreement(prior, correlation)
-        if agreement > _LEAST_AGREEMENT:
-            agreeing.append(prior)
-            weights.append(prior.n_rows * agreement**2)
-    if not agreeing:
+        resemblance = _resemblance(prior, correlation)
+        if resemblance > _LEAST_RESEMBLANCE:
+            alike.append(prior)
+            weights.append(prior.n_rows * resemblance**2)
+    if not alike:
         return None
     # Regions that a source lacks follow the site's own model and the sources that lack none.
-    whole = [prior.correlation for prior in agreeing if prior.observed.all()]
+    whole = [prior.correlation for prior in alike if prior.observed.all()]
     reference = np.mean([moments.whitened.working_model.correlation(), *whole], axis=0)
-    completed = [_completed(prior, reference) for prior in agreeing]
+    completed = [_completed(prior, reference) for prior in alike]
     return Prior(
         correlation=np.average([prior.correlation for prior in completed], axis=0, weights=weights),
         pearson=np.average([prior.pearson for prior in completed], axis=0, weights=weights),
@@ -48,7 +48,7 @@ def combine_priors(priors: Sequence[Prior], moments: SiteMoments) -> Prior | Non
     )
 
 
-def _agreement(prior: Prior, correlation: Floats) -> float:
+def _resemblance(prior: Prior, correlation: Floats) -> float:
     """The correlation, over pairs of regions, between the source's matrix and the site's."""
     pairs = np.triu(np.outer(prior.observed, prior.observed), 1)
     own = correlation[pairs]

@@ -9,7 +9,7 @@ from ksic_connect.connectivity.shrunk.time_whitening import WhitenedSite
 from ksic_connect.core.array_types import Floats
 from ksic_connect.core.threads import thread_map
 
-# Tuned on ABIDE: how many times the median scan's each measure may be at full weight.
+# Judged on ABIDE: how many times the median scan's each measure may be at full weight.
 _USUAL_VARIANCE_RATIO = 1.4
 _USUAL_DISTANCE = 2.0
 # Derived: with fewer scans, no median can tell which is the odd one.
@@ -44,11 +44,11 @@ def _variance_ratio(scan: MaskedRows, region: RegionModel) -> float:
 
 
 def _distance(scan: MaskedRows, group: Floats, typical_rows: float) -> float:
-    """The mean squared difference between the scan's correlations R = Zᵀ Z and the group's G."""
+    """The mean squared difference between the scan's correlations R = Zᵀ Z and the group's M."""
     observed = ~scan.missing
     unit = scan.rows[:, observed] / np.linalg.norm(scan.rows[:, observed], axis=0)
     block = group[np.ix_(observed, observed)] if scan.missing.any() else group
-    # ‖R - G‖² = ‖R‖² - 2 <Z G, Z> + ‖G‖², and Z Zᵀ has the norm of R, so the smaller of the two will do.
+    # ‖R - M‖² = ‖R‖² - 2 <Z M, Z> + ‖M‖², and Z Zᵀ has the norm of R, so the smaller of the two will do.
     smaller = unit @ unit.T if len(unit) < len(block) else unit.T @ unit
     squared = np.square(smaller).sum() - 2 * np.vdot(unit @ block, unit) + np.vdot(block, block)
     # Chance adds 1 / n_rows. A short scan gets the typical scan's share, since its length limits its weight.

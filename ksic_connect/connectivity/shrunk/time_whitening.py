@@ -30,7 +30,7 @@ from ksic_connect.data.space import Space
 _WORKING_NEIGHBORS = 40
 _TOLERANCE = 0.02
 _MAX_SWEEPS = 12
-# Tuned on ABIDE: the spectrum is smoothed over this share of the band, and over at least this many bins.
+# Judged on ABIDE: the spectrum is smoothed over this share of the band, and over at least this many bins.
 _SMOOTHING_SHARE = 1 / 40
 _LEAST_SMOOTHING = 2
 # Derived: the median absolute value of a normal variable, times this, is its standard deviation.

@@ -21,11 +21,11 @@ from ksic_connect.core.pattern import Pattern
 from ksic_connect.core.threads import thread_map
 from ksic_connect.data.prior import Prior
 
-# Tuned on ABIDE: where the search starts. They are also the answer for data that are too few to validate.
+# Judged on ABIDE: where the search starts. They are also the answer for data that are too few to validate.
 _START_RIDGE = 0.7
 _START_RIDGE_WITH_PRIOR = 0.1
 _START_PRIOR_PER_KERNEL = 8
-# Tuned on ABIDE: the best ridge falls as the number of rows to this power.
+# Judged on ABIDE: with more rows, the ridge is lowered by their ratio to this power.
 _RIDGE_DECAY = 0.3
 
 # Judgements, for speed. The score is a mean over columns, so a sample of them ranks weights as all do, and
@@ -83,7 +83,7 @@ def tune(moments: SiteMoments, prior: Prior | None, seed: int) -> Tuning:
 def for_more_rows(shrinkage: Shrinkage, multiple: float) -> Shrinkage:
     """The weights for ``multiple`` times as much data.
 
-    Kernel and prior are each worth a fixed number of rows. The best ridge falls more slowly.
+    Kernel and prior are each worth a fixed number of rows. The ridge is lowered more slowly.
     """
     growth = (multiple + shrinkage.prior_ratio) / (1 + shrinkage.prior_ratio)
     return replace(

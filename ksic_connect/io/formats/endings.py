@@ -8,7 +8,10 @@ SCAN_FORMATS = ("nii", "mat", "npy", "npz", "1d", "tsv", "csv", "txt", "ptseries
 _TEXT_FORMATS = ("1d", "txt", "tsv", "csv")
 
 _CIFTI_ENDING = re.compile(r"\.([dp](tseries|scalar|label|conn))\.nii(\.gz)?$", re.IGNORECASE)
-_ENDING = re.compile(r"\.((1d|txt|tsv|csv|nii)(\.gz)?|np[yz]|mat|json)$", re.IGNORECASE)
+_MAY_BE_ZIPPED = (*_TEXT_FORMATS, "nii")
+# CIFTI has two endings, as above. JSON files are sidecars.
+_PLAIN_ENDINGS = [name for name in (*SCAN_FORMATS, "json") if name not in (*_MAY_BE_ZIPPED, "ptseries")]
+_ENDING = re.compile(rf"\.(({'|'.join(_MAY_BE_ZIPPED)})(\.gz)?|{'|'.join(_PLAIN_ENDINGS)})$", re.IGNORECASE)
 
 
 def ending(path: Path) -> str:

@@ -1,6 +1,6 @@
 """The reader of each format that holds series of regions.
 
-To add a format, write its reader, add a row here, and add its ending in ``endings``.
+To add a format, write its reader, add a row here, and add its ending to `SCAN_FORMATS`.
 """
 
 from collections.abc import Callable

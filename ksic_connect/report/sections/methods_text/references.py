@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from ksic_connect.data.results import SiteResult
+from ksic_connect.report import method_facts
 from ksic_connect.report.region_facts import is_located
 from ksic_connect.report.site_facts import used_scans
 from ksic_connect.report.words import paragraph
@@ -25,12 +26,8 @@ _REFERENCES = {
     "fMRI. Science 329, 1358-1361.",
     "Eickhoff et al., 2005": "Eickhoff SB, et al. (2005). A new SPM toolbox for combining probabilistic "
     "cytoarchitectonic maps and functional imaging data. NeuroImage 25, 1325-1335.",
-    "Friedman et al., 2008": "Friedman J, Hastie T, Tibshirani R (2008). Sparse inverse covariance "
-    "estimation with the graphical lasso. Biostatistics 9, 432-441.",
     "Lancaster et al., 2000": "Lancaster JL, et al. (2000). Automated Talairach atlas labels for functional "
     "brain mapping. Human Brain Mapping 10, 120-131.",
-    "Ledoit and Wolf, 2004": "Ledoit O, Wolf M (2004). A well-conditioned estimator for large-dimensional "
-    "covariance matrices. Journal of Multivariate Analysis 88, 365-411.",
     "Tzourio-Mazoyer et al., 2002": "Tzourio-Mazoyer N, et al. (2002). Automated anatomical labeling of "
     "activations in SPM using a macroscopic anatomical parcellation of the MNI MRI single-subject brain. "
     "NeuroImage 15, 273-289.",
@@ -58,7 +55,8 @@ _ABIDE_FILE = re.compile(r"_005\d{4}_(rois_\w+\.1D|func_\w+\.nii(\.gz)?)$")
 
 def cited_in(text: str) -> list[str]:
     """The full reference of every work that a text cites."""
-    return [reference for key, reference in _REFERENCES.items() if key in text]
+    references = _REFERENCES | method_facts.references()
+    return [references[key] for key in sorted(references) if key in text]
 
 
 def cite_atlas(atlas: str) -> str:
