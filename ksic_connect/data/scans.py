@@ -1,16 +1,18 @@
 """What reading the input gives: scans, grouped into sites, with their atlas."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from types import EllipsisType
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ksic_connect.data.atlas import Atlas
+from ksic_connect.data.atlas import Atlas, table_for
 from ksic_connect.data.space import Space, VoxelGrid
 from ksic_connect.data.text_columns import typed_table
+from ksic_connect.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,7 @@ class Scan:
     phenotypes: Mapping[str, str] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Site:
     """The usable scans of one site.
 
@@ -55,11 +57,41 @@ class Site:
     scans : tuple of Scan
     space : Space
         What the columns of every series are.
+
+    Notes
+    -----
+    Region ids may stand in for the space, and ``regions`` and ``atlas`` override its own. So
+    ``Site(name, scans, regions, atlas)`` and ``dataclasses.replace(site, atlas=None)`` work.
     """
 
     name: str
     scans: tuple[Scan, ...]
     space: Space
+
+    def __init__(
+        self,
+        name: str,
+        scans: Sequence[Scan],
+        space: Space | Sequence[str] = (),
+        atlas: Atlas | EllipsisType | None = ...,
+        grid: VoxelGrid | None = None,
+        *,
+        regions: Sequence[str] | None = None,
+    ) -> None:
+        if not isinstance(space, Space):
+            space = Space(tuple(space))
+        if grid is not None and grid is not getattr(space, "grid", None):
+            raise InputError(
+                "A site of voxels is made by `load_sites`. Change it with `dataclasses.replace`."
+            )
+        if regions is not None or atlas is not ...:
+            ids = space.regions if regions is None else tuple(regions)
+            whole = space.atlas if atlas is ... else atlas
+            matched = replace(whole, table=table_for(whole.table, ids)) if whole else None
+            space = replace(space, regions=ids, atlas=matched)
+        object.__setattr__(self, "name", name)
+        object.__setattr__(self, "scans", tuple(scans))
+        object.__setattr__(self, "space", space)
 
     @property
     def regions(self) -> tuple[str, ...]:

@@ -89,12 +89,13 @@ def prepare_for_fit(X: Any, site: Site, atlas: Any) -> PreparedSite:
     ``atlas`` is a built-in name, a label image, an `Atlas`, centroids of shape (n_regions, 3), or None. A
     `Site` and a fetched bunch bring their own.
     """
-    if atlas is None and isinstance(X, Mapping):
+    is_site = isinstance(X[_fetched_key(X)] if isinstance(X, Mapping) else X, Site)
+    if atlas is None and site.atlas is None and isinstance(X, Mapping):
         atlas = _fetched_atlas(X, len(site.regions))
     if atlas is not None:
-        site = replace(site, space=_with_atlas(site.space, atlas, ids_are_sure=isinstance(X, Site)))
+        site = replace(site, space=_with_atlas(site.space, atlas, ids_are_sure=is_site))
     prepared = prepare_site(site)
-    if isinstance(X, Site):
+    if is_site:
         return prepared
     # A bootstrap sample repeats scans, which must not validate each other.
     signatures = prepared.signatures

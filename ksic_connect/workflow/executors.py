@@ -44,9 +44,16 @@ class Failure:
 
 
 def run_locally(function: Function, batches: Iterable[Batch], n_processes: int) -> Iterator[Outcome]:
-    """Yield outcomes as they come. A batch is asked for only shortly before a process is free for it."""
+    """Yield outcomes as they come. Batches are asked for as needed, about two calls ahead of each process."""
     # joblib limits each process to its share of the cores. Memory maps would make the arrays read-only.
-    parallel = Parallel(max(n_processes, 1), return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    n_processes = max(n_processes, 1)
+    parallel = Parallel(
+        n_processes,
+        return_as="generator_unordered",
+        batch_size=1,
+        pre_dispatch=n_processes + 1,
+        max_nbytes=None,
+    )
     yield from parallel(
         delayed(_call)(function, batch.name, batch.shared, item) for batch in batches for item in batch.items
     )

@@ -22,6 +22,8 @@ from ksic_connect.workflow.tasks import MODEL_TASK, SiteJob, run_task
 # Generous guesses: what a process needs before it holds any data, and the share of memory to plan for.
 _BYTES_PER_PROCESS = 2**29
 _USABLE_MEMORY = 0.8
+# For each process, the parent may hold the site of its running call and of those that wait for it.
+_SITES_HELD_PER_PROCESS = 3
 
 
 def fit_sites(
@@ -77,5 +79,6 @@ def _processes_that_fit(plans: Sequence[SitePlan]) -> int:
     limit = memory_limit()
     if limit is None:
         return cpu_count()
-    needed = _BYTES_PER_PROCESS + max((plan.site.task_memory for plan in plans), default=0)
+    for_sites = [plan.site.task_memory + _SITES_HELD_PER_PROCESS * plan.site.n_bytes for plan in plans]
+    needed = _BYTES_PER_PROCESS + max(for_sites, default=0)
     return max(min(cpu_count(), int(limit * _USABLE_MEMORY // needed)), 1)

@@ -36,6 +36,8 @@ class SiteOutline:
     scans : DataFrame, one row per scan
         ``subject``, ``file``, ``n_volumes``, ``motion``, ``checksum``.
     left_out : list of LeftOut
+    n_bytes : int
+        Of the series.
     task_memory : float
         An estimate of the bytes that one task on the site needs.
     digest : str
@@ -46,6 +48,7 @@ class SiteOutline:
     space: Space
     scans: pd.DataFrame
     left_out: list[LeftOut]
+    n_bytes: int
     task_memory: float
     digest: str
 
@@ -137,14 +140,16 @@ def _outline(site: Site, left_out: list[LeftOut]) -> SiteOutline:
             "checksum": [scan.checksum for scan in site.scans],
         }
     )
-    return SiteOutline(site.name, site.space, scans, left_out, _task_memory(site), _digest(site))
+    n_bytes = sum(series.nbytes for series in site.series)
+    task_memory = _COPIES_OF_SCANS * n_bytes + _matrix_memory(site)
+    return SiteOutline(site.name, site.space, scans, left_out, n_bytes, task_memory, _digest(site))
 
 
-def _task_memory(site: Site) -> float:
+def _matrix_memory(site: Site) -> float:
     n_values = _TIME_MATRICES * sum(length**2 for length in set(map(len, site.series)))
     if allows_dense(site.space):
         n_values += _REGION_MATRICES * len(site.regions) ** 2
-    return _COPIES_OF_SCANS * sum(series.nbytes for series in site.series) + _BYTES_PER_VALUE * n_values
+    return _BYTES_PER_VALUE * n_values
 
 
 def _digest(site: Site) -> str:

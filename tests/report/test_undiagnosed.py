@@ -12,7 +12,7 @@ from ksic_connect.report.site_outline import site_document
 
 ADVICE = (
     "The clusters&#39; stability and the scans&#39; held-out log-scores were not computed; "
-    "model.diagnose(scans) adds them."
+    "calling diagnose(scans) after fit adds them."
 )
 
 

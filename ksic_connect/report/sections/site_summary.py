@@ -28,7 +28,7 @@ def site_summary(site: SiteResult) -> dict[str, str]:
     if is_undiagnosed(site):
         summary["Diagnostics"] = (
             "The clusters' stability and the scans' held-out log-scores were not computed; "
-            "model.diagnose(scans) adds them."
+            "calling diagnose(scans) after fit adds them."
         )
     return summary
 
