@@ -44,7 +44,7 @@ class Failure:
 
 
 def run_locally(function: Function, batches: Iterable[Batch], n_processes: int) -> Iterator[Outcome]:
-    """Yield outcomes as they come. Batches are asked for as needed, about two calls ahead of each process."""
+    """Yield outcomes as they come. Batches are asked for as needed, a few calls ahead of each process."""
     # joblib limits each process to its share of the cores. Memory maps would make the arrays read-only.
     n_processes = max(n_processes, 1)
     parallel = Parallel(

@@ -22,8 +22,8 @@ from ksic_connect.workflow.tasks import MODEL_TASK, SiteJob, run_task
 # Generous guesses: what a process needs before it holds any data, and the share of memory to plan for.
 _BYTES_PER_PROCESS = 2**29
 _USABLE_MEMORY = 0.8
-# For each process, the parent may hold the site of its running call and of those that wait for it.
-_SITES_HELD_PER_PROCESS = 3
+# The parent holds the sites of calls that run or wait. Measured: seven with two processes and no trials.
+_SITES_HELD_PER_PROCESS = 4
 
 
 def fit_sites(
