@@ -91,6 +91,7 @@ class FittedSite:
         return self.prior.reordered([position_of[region] for region in space.regions])
 
 
+@own_threads()
 def whole_site(site: PreparedSite, analysis: Analysis, priors: Sequence[Prior] = ()) -> TrainingSet:
     """All of a site's scans, for training."""
     scans = protocol_of(analysis).transform(site, set(site.subjects))

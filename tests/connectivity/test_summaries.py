@@ -3,6 +3,7 @@
 from itertools import islice
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -20,6 +21,7 @@ def result_of(scans, atlas=None):
 def scans():
     series = simulate(4, 60, 40)
     series[0][:, 5] = 0
+    series[1][[7, 8, 30]] = np.nan
     return series
 
 
@@ -41,7 +43,7 @@ def test_each_scan_is_scored_by_a_model_of_other_subjects(rng):
 
 def test_pearson_is_the_mean_over_the_scans_that_have_both_regions(result, scans):
     with np.errstate(invalid="ignore"):
-        expected = np.nanmean([np.corrcoef(series.T) for series in scans], axis=0)
+        expected = np.nanmean([pd.DataFrame(series).corr() for series in scans], axis=0)
     assert_allclose(result.pearson, expected, atol=1e-10)
     assert result.networks.regions["n_missing"].tolist() == (np.arange(40) == 5).tolist()
     assert result.scans["n_missing_regions"].tolist() == [1, 0, 0, 0]

@@ -49,7 +49,7 @@ def unusual_bands(scans: Sequence[StandardScan], bands: Sequence[Band]) -> list[
     """The subjects with a scan whose own highest frequency is far off that of its band."""
     subjects = set()
     for scan in scans:
-        own_edge = find_band([scan.cosines]).frequencies[-1]
+        own_edge = _own_highest_bin(scan.cosines) / (2 * scan.timing.n_volumes)
         shared_edge = closest_band(bands, scan.timing).frequencies[-1]
         if abs(own_edge / shared_edge - 1) > _UNUSUAL_EDGE:
             subjects.add(scan.subject)
@@ -68,7 +68,7 @@ def find_band(cosines: Sequence[Samples], t_r: float | None = None) -> Band:
     n_volumes = len(cosines[0])
     if n_volumes < _FEWEST_VOLUMES:
         return Band(n_volumes, t_r, tuple(range(1, n_volumes)))
-    spectra = np.array([np.einsum("kj,kj->k", scan, scan, dtype=np.float64) for scan in cosines])
+    spectra = np.array(list(map(_spectrum, cosines)))
     total_powers = spectra.sum(axis=1)
     # In a mean, one unfiltered scan would hide the filter of all others.
     power = np.quantile(spectra / total_powers[:, None], 0.5, axis=0, method="lower")
@@ -81,6 +81,16 @@ def find_band(cosines: Sequence[Samples], t_r: float | None = None) -> Band:
             low = max(low, degree + 1)
     bins = np.arange(min(low, high), high + 1)
     return Band(n_volumes, t_r, tuple(_without_empty_directions(cosines, bins).tolist()))
+
+
+def _own_highest_bin(cosines: Samples) -> int:
+    if len(cosines) < _FEWEST_VOLUMES:
+        return len(cosines) - 1
+    return _highest_bin(_spectrum(cosines))
+
+
+def _spectrum(cosines: Samples) -> Floats:
+    return np.einsum("kj,kj->k", cosines, cosines, dtype=np.float64)
 
 
 def _highest_bin(power: Floats) -> int:

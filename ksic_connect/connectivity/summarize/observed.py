@@ -10,6 +10,7 @@ from ksic_connect.connectivity.model.pearson import mean_pearson
 from ksic_connect.connectivity.prepare.band import Band
 from ksic_connect.connectivity.prepare.find_band import unusual_bands
 from ksic_connect.connectivity.prepare.prepared_site import PreparedSite, allows_dense
+from ksic_connect.connectivity.prepare.standardize import StandardScan
 from ksic_connect.connectivity.summarize.spectra import ObservedSpectrum, observe_spectra
 from ksic_connect.core.array_types import Floats, Indices
 from ksic_connect.core.threads import own_threads
@@ -48,7 +49,7 @@ def observe(site: PreparedSite, bands: list[Band]) -> Observed:
     """Summarise the scans, grouped by the ``bands`` of their fitted model."""
     pearson = None
     if allows_dense(site.space):
-        pearson = mean_pearson([MaskedRows(scan.volumes(), scan.missing) for scan in site.scans])
+        pearson = mean_pearson(list(map(_uncensored_rows, site.scans)))
     scans = pd.DataFrame(
         {
             "subject": site.subjects,
@@ -67,3 +68,8 @@ def observe(site: PreparedSite, bands: list[Band]) -> Observed:
         spectra=observe_spectra(site.scans, bands),
         otherwise_filtered=unusual_bands(site.scans, bands) if bands[0].is_cosine else [],
     )
+
+
+def _uncensored_rows(scan: StandardScan) -> MaskedRows:
+    # The cosine transform keeps inner products, so only a censored scan needs its volumes back.
+    return MaskedRows(scan.volumes() if scan.censored.any() else scan.cosines, scan.missing)
