@@ -31,6 +31,12 @@ def as_seed(random_state: Any) -> int:
     return int(as_generator(random_state).integers(_SEED_BOUND))
 
 
+def check_max_iter(max_iter: Any) -> None:
+    """Check that ``max_iter`` allows at least one iteration."""
+    if not (isinstance(max_iter, Integral) and int(max_iter) >= 1):
+        raise InputError(f"`max_iter` must be a whole number of at least 1; got {max_iter!r}.")
+
+
 def check_nugget(nugget: Any) -> float | None:
     """`KSIC`'s ``nugget`` as a number, or None for "auto"."""
     if isinstance(nugget, str) and nugget == "auto":

@@ -42,6 +42,15 @@ def log_score_at_best_scale(log_variance: Any, variance_ratio: Any) -> Any:
 def dense_negative_log_density(rows: Floats, covariance: Floats) -> Floats:
     """`negative_log_density` of each row of an array of shape (n_rows, p), for a covariance (p, p)."""
     root = linalg.cholesky(covariance, lower=True, check_finite=False)
+    return negative_log_density_from_root(rows, root)
+
+
+def negative_log_density_from_root(rows: Floats, root: Floats) -> Floats:
+    """`dense_negative_log_density`, given the covariance's lower Cholesky factor, of shape (p, p)."""
     whitened = linalg.solve_triangular(root, rows.T, lower=True, check_finite=False)
-    log_det_covariance = 2 * np.log(np.diagonal(root)).sum()
-    return negative_log_density(log_det_covariance, np.square(whitened).sum(axis=0), len(root))
+    return negative_log_density(log_det_from_root(root), np.square(whitened).sum(axis=0), len(root))
+
+
+def log_det_from_root(root: Floats) -> float:
+    """The log determinant of a covariance, given its Cholesky factor, of shape (p, p)."""
+    return 2 * np.log(np.diagonal(root)).sum()

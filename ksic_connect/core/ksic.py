@@ -1,13 +1,13 @@
 """The paper's nonparametric estimator, for any tensor."""
 
 import warnings
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, Self
 
 from sklearn.exceptions import ConvergenceWarning
 
 from ksic_connect.core.empirical import fit_samples
-from ksic_connect.core.estimator_options import as_generator, candidate_sizes, check_nugget
+from ksic_connect.core.estimator_options import as_generator, candidate_sizes, check_max_iter, check_nugget
 from ksic_connect.core.kronecker_model import KroneckerModel, check_samples
 from ksic_connect.core.mode_design import mode_designs
 from ksic_connect.core.nugget import AUTO_NUGGET
@@ -129,7 +129,6 @@ class KSIC(KroneckerModel):
         return self
 
     def _check_options(self) -> None:
-        if not (isinstance(self.max_iter, Integral) and self.max_iter >= 1):
-            raise InputError(f"`max_iter` must be a whole number of at least 1; got {self.max_iter!r}.")
+        check_max_iter(self.max_iter)
         if not (isinstance(self.tol, Real) and self.tol >= 0):
             raise InputError(f"`tol` must be a number of at least 0; got {self.tol!r}.")

@@ -1,7 +1,7 @@
 """What is known of regions: their places, names and networks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -49,3 +49,8 @@ def table_for(table: pd.DataFrame, regions: Sequence[str] | pd.Index) -> pd.Data
     numbers = rows.reindex(columns=NUMBER_COLUMNS).astype(float)
     texts = rows.reindex(columns=TEXT_COLUMNS).astype(object).fillna("").astype(str)
     return numbers.join(texts)
+
+
+def atlas_for(atlas: Atlas, regions: Sequence[str]) -> Atlas:
+    """Give the atlas with one row for each of ``regions``, in their order."""
+    return replace(atlas, table=table_for(atlas.table, regions))

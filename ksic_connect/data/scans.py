@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ksic_connect.data.atlas import Atlas, table_for
+from ksic_connect.data.atlas import Atlas, atlas_for
 from ksic_connect.data.space import Space, VoxelGrid
 from ksic_connect.data.text_columns import typed_table
 from ksic_connect.errors import InputError
@@ -87,7 +87,7 @@ class Site:
         if regions is not None or atlas is not ...:
             ids = space.regions if regions is None else tuple(regions)
             whole = space.atlas if atlas is ... else atlas
-            matched = replace(whole, table=table_for(whole.table, ids)) if whole else None
+            matched = atlas_for(whole, ids) if whole else None
             space = replace(space, regions=ids, atlas=matched)
         object.__setattr__(self, "name", name)
         object.__setattr__(self, "scans", tuple(scans))

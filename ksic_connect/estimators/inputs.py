@@ -11,12 +11,13 @@ from sklearn.utils import check_array
 
 from ksic_connect.connectivity.prepare.prepared_site import PreparedSite, prepare_site
 from ksic_connect.core.array_types import Indices, Samples
-from ksic_connect.data.atlas import COORDINATE_COLUMNS, Atlas, table_for
+from ksic_connect.data.atlas import COORDINATE_COLUMNS, Atlas, atlas_for, table_for
 from ksic_connect.data.read_options import BUILT_IN_ATLASES
 from ksic_connect.data.scans import Scan, Site
 from ksic_connect.data.space import Space
 from ksic_connect.errors import InputError
 from ksic_connect.io.atlases.load_atlas import load_atlas
+from ksic_connect.io.formats.series_matrix import counting_ids
 
 # nilearn's ``fetch_abide_pcp`` puts the series under this prefix and the atlas's name.
 _FETCHED_PREFIX = "rois_"
@@ -48,8 +49,7 @@ def as_site(X: Any) -> Site:
         if own_ids and regions and own_ids != regions:
             series = series[:, _order_of(own_ids, regions, f"Scan {number}")]
         scans.append(Scan(subject=str(number), file=None, series=series, checksum=""))
-    numbered = tuple(str(number + 1) for number in range(shape[1]))
-    return Site("Site", tuple(scans), Space(regions or numbered, has_ids=has_ids))
+    return Site("Site", tuple(scans), Space(regions or counting_ids(shape[1]), has_ids=has_ids))
 
 
 def rereadable(X: Any) -> Any:
@@ -109,7 +109,7 @@ def _with_atlas(space: Space, atlas: Any, ids_are_sure: bool) -> Space:
     if not isinstance(atlas, Atlas):
         return replace(space, atlas=_atlas_of_centroids(atlas, space.regions))
     if ids_are_sure or (space.has_ids and set(space.regions) <= set(atlas.table.index)):
-        return replace(space, atlas=replace(atlas, table=table_for(atlas.table, space.regions)))
+        return replace(space, atlas=atlas_for(atlas, space.regions))
     if len(atlas.table) != len(space.regions):
         raise InputError(
             f"The atlas {atlas.name} has {len(atlas.table)} regions and the scans have {len(space.regions)} "

@@ -91,7 +91,7 @@ class KSICConnectivity(TransformerMixin, BaseEstimator):
             raise InputError(
                 f"{len(given.regions)} regions are too many for dense connectomes. Use an atlas."
             )
-        if columns := np.flatnonzero(np.all([scan.missing for scan in site.scans], axis=0)).tolist():
+        if columns := np.flatnonzero(site.unobserved).tolist():
             message = f"Columns {columns} vary in no scan, so their entries are no estimates."
             warnings.warn(message, stacklevel=2)
         self._connectomes = fit_connectomes(site, as_seed(self.random_state))

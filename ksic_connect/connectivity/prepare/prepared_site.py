@@ -8,7 +8,7 @@ import numpy as np
 from ksic_connect.connectivity.prepare.band_scan import BandScan, to_band
 from ksic_connect.connectivity.prepare.find_band import find_bands
 from ksic_connect.connectivity.prepare.standardize import StandardScan, standardize
-from ksic_connect.core.array_types import Floats, Samples
+from ksic_connect.core.array_types import Flags, Floats, Samples
 from ksic_connect.core.pseudo_covariance import DENSE_LIMIT
 from ksic_connect.core.threads import thread_map
 from ksic_connect.data.scans import Site
@@ -42,6 +42,11 @@ class PreparedSite:
     def signatures(self) -> Floats:
         """The signature of each scan, of shape (n_scans, 64)."""
         return np.array([scan.signature for scan in self.scans])
+
+    @property
+    def unobserved(self) -> Flags:
+        """The regions that no scan has, of shape (n_regions,)."""
+        return np.all([scan.missing for scan in self.scans], axis=0)
 
     def in_bands_of(self, training_subjects: Collection[str]) -> list[BandScan]:
         """Every scan, in the bands that these subjects alone give."""

@@ -38,11 +38,10 @@ def diagnose(
     site: PreparedSite, method: str, analysis: Analysis, priors: Sequence[Prior] = ()
 ) -> Diagnostics:
     """Score each scan held out, and cluster resampled subjects. Both need three subjects."""
-    observed = ~np.all([scan.missing for scan in site.scans], axis=0)
     resamples = resampled_profiles(site, np.random.default_rng(analysis.seed))
     return Diagnostics(
         held_out_scores=held_out_scores(site, method, analysis, priors),
-        resampled_clusters=cluster_resamples(resamples, observed, analysis.n_networks),
+        resampled_clusters=cluster_resamples(resamples, ~site.unobserved, analysis.n_networks),
     )
 
 

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
-from ksic_connect.data.atlas import Atlas, table_for
+from ksic_connect.data.atlas import Atlas, atlas_for
 from ksic_connect.data.read_options import BUILT_IN_ATLASES, ReadOptions
 from ksic_connect.errors import InputError
 from ksic_connect.io.atlases.add_labels import with_labels
@@ -81,4 +80,4 @@ def atlas_of_site(atlas: Atlas | None, regions: tuple[str, ...], notes: Notes) -
         notes.add(f"The scans lack the regions {some(absent)} of the atlas {atlas.name}.")
     if atlas.image and atlas.name not in BUILT_IN_ATLASES:
         notes.add(f"The places and networks of the regions assume that {atlas.image.name} is in MNI space.")
-    return replace(atlas, table=table_for(atlas.table, regions))
+    return atlas_for(atlas, regions)

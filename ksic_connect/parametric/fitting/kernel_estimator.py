@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from ksic_connect.core.array_types import Floats, Samples
+from ksic_connect.core.estimator_options import check_max_iter
 from ksic_connect.core.kronecker_model import check_samples
 from ksic_connect.core.threads import own_threads
 from ksic_connect.errors import InputError, NotEstimableError
@@ -19,7 +20,6 @@ from ksic_connect.parametric.fitting.optimizers import fisher_scoring, l_bfgs_b
 from ksic_connect.parametric.fitting.standard_errors import parameter_table
 from ksic_connect.parametric.kernels.base_kernel import Bounds, Kernel, check_coords
 from ksic_connect.parametric.likelihood.base_likelihood import Likelihood
-from ksic_connect.parametric.projection.project_covariance import check_max_iter
 
 
 class KernelEstimator(BaseEstimator):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from ksic_connect.core.array_types import Floats, Samples
-from ksic_connect.core.gaussian import negative_log_density
+from ksic_connect.core.gaussian import negative_log_density_from_root
 from ksic_connect.parametric.kernels.base_kernel import Kernel, dense_matrix
 from ksic_connect.parametric.kernels.matrix_kernel import dense_cholesky
 from ksic_connect.parametric.likelihood.base_likelihood import Derivatives
@@ -28,11 +28,7 @@ class ExactLikelihood:
 
     def loss(self, kernel: Kernel) -> float:
         """The negative log-likelihood of all samples."""
-        root = self._root(kernel)
-        log_det_covariance = 2 * np.log(np.diagonal(root)).sum()
-        whitened = linalg.solve_triangular(root, self._columns, lower=True)
-        squared_distances = np.square(whitened).sum(axis=0)
-        return float(negative_log_density(log_det_covariance, squared_distances, len(root)).sum())
+        return float(negative_log_density_from_root(self._columns.T, self._root(kernel)).sum())
 
     def derivatives(self, kernel: Kernel, names: Sequence[str], by_sample: bool = False) -> Derivatives:
         """The gradient of the loss and the average information.

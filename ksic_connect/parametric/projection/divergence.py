@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ksic_connect.core.gaussian import negative_log_density
+from ksic_connect.core.gaussian import log_det_from_root, negative_log_density
 from ksic_connect.core.kronecker_model import KroneckerModel
 from ksic_connect.parametric.kernels.matrix_kernel import MatrixKernel, dense_cholesky
 
@@ -32,6 +32,5 @@ def kl_divergence(covariance: Any, model: KroneckerModel) -> float:
     cross_entropy = trace / 2 - log_density_at_zero
 
     # Under Σ itself, the expected squared distance is p.
-    log_det_covariance = 2 * np.log(np.diagonal(root)).sum()
-    entropy = negative_log_density(log_det_covariance, n_values, n_values)
+    entropy = negative_log_density(log_det_from_root(root), n_values, n_values)
     return float(cross_entropy - entropy)

@@ -8,7 +8,7 @@ from typing import Any
 from sklearn.exceptions import ConvergenceWarning
 
 from ksic_connect.core.array_types import Floats
-from ksic_connect.core.estimator_options import as_generator
+from ksic_connect.core.estimator_options import as_generator, check_max_iter
 from ksic_connect.core.factor import ModeFactor
 from ksic_connect.core.kronecker_model import KroneckerModel
 from ksic_connect.core.mode_design import mode_designs, per_mode
@@ -137,12 +137,6 @@ def choose_patterns(
         design.pattern(size, marginals[mode] if marginals else None)
         for mode, (design, size) in enumerate(zip(designs, sizes, strict=True))
     ]
-
-
-def check_max_iter(max_iter: Any) -> None:
-    """Check that ``max_iter`` allows at least one iteration."""
-    if not (isinstance(max_iter, Integral) and int(max_iter) >= 1):
-        raise InputError(f"`max_iter` must be a whole number of at least 1; got {max_iter!r}.")
 
 
 def _tensor_shape(shape: Sequence[int] | None, coords: Sequence[Any] | None) -> Sequence[int]:
