@@ -16,6 +16,8 @@ class Entry:
     subject, site : str
     prefix : str
         The site as the file's name gives it, if it does.
+    session, run : str
+        The labels in its path, such as ``"1"`` for ``ses-1``; ``""`` if it has none.
     in_manifest : bool
     phenotypes : dict of str to str
         Its row of the manifest and the phenotypic table. A missing value is ``""``.
@@ -27,6 +29,8 @@ class Entry:
     subject: str
     site: str
     prefix: str = ""
+    session: str = ""
+    run: str = ""
     in_manifest: bool = False
     phenotypes: dict[str, str] = field(default_factory=dict)
     t_r: float | None = None

@@ -52,7 +52,16 @@ def identify(paths: Sequence[Path]) -> list[Entry]:
             entries.append(Entry(path, found["subject"], found["site"], prefix=found["site"]))
         else:
             entries.append(Entry(path, owners[path].subject, site_of[owners[path].site_folder]))
+    for entry in entries:
+        entry.session = _label(entry.file, "ses|sess|session|visit")
+        entry.run = _label(entry.file, "run")
     return entries
+
+
+def _label(path: Path, words: str) -> str:
+    text = "/".join([*path.parent.parts[-BIDS_LEVELS:], stem(path)])
+    labels = re.findall(rf"(?<![^\W_])(?:{words})(?:-([^\W_]+)|[_ ]?(\d+))", text, re.IGNORECASE)
+    return "".join(labels[-1]) if labels else ""
 
 
 def unify_spellings(entries: list[Entry], notes: Notes) -> None:
