@@ -258,7 +258,7 @@ DAMAGE = {
         lambda x: saved(lambda f: savemat(f, {"a": x, "b": x})),
         "several matrices (a, b)",
     ),
-    "MATLAB 7.3": ("mat", lambda x: b"MATLAB 7.3 MAT-file".ljust(600), "-v7"),
+    "MATLAB 7.3": ("mat", lambda x: b"MATLAB 7.3 MAT-file".ljust(600), "not a whole MATLAB"),
     "cut CIFTI": ("ptseries.nii", lambda x: ptseries(x)[:-50], "whole"),
 }
 
@@ -280,3 +280,15 @@ def test_text_beyond_the_limit_is_refused_while_unpacking(write, read, monkeypat
     monkeypatch.setattr("ksic_connect.io.formats.text_encoding.MAX_TABLE_BYTES", 2**18)
     write("a.1D.gz", gzip.compress(b"1.5 2.5\n" * 2**17))
     assert "limit" in read().left_out[0].reason
+
+
+@pytest.mark.parametrize("ids", [None, IDS, FROM_1])
+@pytest.mark.parametrize(("n_volumes", "baseline"), [(40, 0), (6, 0), (5, 0), (40, 5000)])
+@pytest.mark.parametrize("transpose", [False, True])
+def test_netts_has_a_row_for_each_region(ids, n_volumes, baseline, transpose, simulate, write, read, only):
+    cells = np.char.mod("%.3e", baseline + 20 * simulate(n_volumes))
+    lines = cells.T if ids is None else np.column_stack([ids, cells.T])
+    write("anna_000.netts", "".join("\t".join(line) + "\n" for line in lines))
+    site = only(read(transpose=transpose))
+    assert list(site.regions) == (ids or FROM_1)
+    np.testing.assert_array_equal(site.series[0], cells.astype(float))

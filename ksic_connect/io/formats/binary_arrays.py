@@ -1,4 +1,4 @@
-"""What the readers of NumPy, MATLAB and CIFTI files share: finding and checking the one matrix."""
+"""What the readers of NumPy, MATLAB, HDF5 and CIFTI files share: finding and checking the one matrix."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ksic_connect.errors import InputError
 from ksic_connect.io import limits
 from ksic_connect.io.formats.file_access import reading
+from ksic_connect.io.notes import some
 
 # Convention: DPARSF's name for its matrix of volumes x regions.
 DPARSF_MATRIX = "ROISignals"
@@ -39,7 +40,7 @@ def name_of_series(shapes: Mapping[str, tuple[int, ...]], path: Path) -> str:
     if DPARSF_MATRIX in matrices:
         return DPARSF_MATRIX
     if len(matrices) != 1:
-        found = f"several matrices ({', '.join(matrices)})" if matrices else "no matrix of numbers"
+        found = f"several matrices ({some(matrices)})" if matrices else "no matrix of numbers"
         raise InputError(f"{path}: holds {found}. Save the series alone, or name it {DPARSF_MATRIX}.")
     return matrices[0]
 

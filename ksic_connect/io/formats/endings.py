@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 # The formats of scans. Where one scan is saved in several, the first of these is read.
-SCAN_FORMATS = ("nii", "mat", "npy", "npz", "1d", "tsv", "csv", "txt", "ptseries")
-_TEXT_FORMATS = ("1d", "txt", "tsv", "csv")
+SCAN_FORMATS = ("nii", "mat", "npy", "npz", "1d", "tsv", "csv", "txt", "ptseries", "netts", "h5", "hdf5")
+_TEXT_FORMATS = ("1d", "txt", "tsv", "csv", "netts")
 
 _CIFTI_ENDING = re.compile(r"\.([dp](tseries|scalar|label|conn))\.nii(\.gz)?$", re.IGNORECASE)
 _MAY_BE_ZIPPED = (*_TEXT_FORMATS, "nii")

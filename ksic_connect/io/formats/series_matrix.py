@@ -29,6 +29,8 @@ class Matrix:
         None where the file does not say which axis is time.
     t_r : float or None
         Seconds between volumes, where the file's header states them.
+    has_region_sets : bool
+        The columns may be of several atlases, each named as in ``atlas.region``.
     """
 
     values: NDArray[np.floating]
@@ -36,6 +38,7 @@ class Matrix:
     rows: tuple[str, ...] | None = None
     time_axis: int | None = None
     t_r: float | None = None
+    has_region_sets: bool = False
 
     def transposed(self) -> "Matrix":
         """Swap rows and columns, which makes the rows time."""
@@ -61,6 +64,12 @@ def region_id(label: str) -> str:
         return label
     number = float(label.replace(",", "."))
     return str(int(number)) if number.is_integer() else label
+
+
+def region_set(name: str) -> str:
+    """Give ``networks`` for CONN's ``networks.Visual.Medial``, and ``""`` for a region that stands alone."""
+    found = re.match(r"([^.(]+)\.\S", name)
+    return found[1] if found else ""
 
 
 def as_labels(numbers: NDArray[np.floating]) -> tuple[str, ...]:

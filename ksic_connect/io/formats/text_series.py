@@ -32,7 +32,11 @@ _QUOTED_CHARACTERS = 40
 
 def read_text_matrix(path: Path, notes: Notes) -> Matrix:
     """Read a ``.1D``, ``.txt``, ``.tsv`` or ``.csv`` file, gzipped or not."""
-    text = read_text(path, notes)
+    return split_counters(parse_text_matrix(read_text(path, notes), path, notes), path, notes)
+
+
+def parse_text_matrix(text: str, path: Path, notes: Notes) -> Matrix:
+    """Give the numbers in the text of ``path``. A row or column of bare ids or times stays among them."""
     lines = [Line(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(" ")]
     filled = [line for line in lines if has_content(line.text)]
     if not filled:
@@ -65,8 +69,7 @@ def read_text_matrix(path: Path, notes: Notes) -> Matrix:
     row_labels = None
     if n_text_columns:
         row_labels = tuple(split_line(line.text, delimiter)[n_text_columns - 1] for line in body)
-    matrix = labelled_matrix(values, header, row_labels, n_text_columns, path, notes)
-    return split_counters(matrix, path, notes)
+    return labelled_matrix(values, header, row_labels, n_text_columns, path, notes)
 
 
 def _first_line_of_values(filled: list[Line], delimiter: str, path: Path) -> Line:

@@ -12,7 +12,7 @@ from ksic_connect.data.read_options import BUILT_IN_ATLASES
 from ksic_connect.errors import InputError
 from ksic_connect.io import limits
 from ksic_connect.io.find.path_names import named_atlas
-from ksic_connect.io.formats.series_matrix import Matrix, counting_ids, is_count
+from ksic_connect.io.formats.series_matrix import Matrix, counting_ids, is_count, region_set
 from ksic_connect.io.notes import SHOWN_FEW, Notes, some
 
 Ids = tuple[str, ...]
@@ -54,6 +54,9 @@ def with_region_ids(matrix: Matrix, atlas: Atlas | None, path: Path, notes: Note
     limits.require_at_most(width, limits.MAX_REGIONS, "regions", path)
     if repeated := [name for name, count in Counter(matrix.columns).items() if count > 1]:
         raise InputError(f"{path}: the header has region {repeated[0]} twice. Give each column its own id.")
+    if matrix.has_region_sets:
+        matrix = _choose_region_set(matrix, atlas, path, notes)
+        width = matrix.values.shape[1]
     if atlas is None:
         return matrix
     known = tuple(atlas.table.index.tolist())
@@ -68,6 +71,32 @@ def with_region_ids(matrix: Matrix, atlas: Atlas | None, path: Path, notes: Note
         )
     notes.add(f"no region ids, so the columns are taken in the order of the atlas {atlas.name}.", path)
     return replace(matrix, columns=known)
+
+
+def _choose_region_set(matrix: Matrix, atlas: Atlas | None, path: Path, notes: Notes) -> Matrix:
+    """Keep the sets of regions that the atlas names, with or without the set before each name."""
+    columns = matrix.columns or ()
+    known = set(map(_name_key, atlas.table["name"])) if atlas else set()
+    names = [
+        name if _name_key(name) in known else name.removeprefix(f"{region_set(name)}.") for name in columns
+    ]
+    sets = [region_set(name) or name for name in columns]
+    n_regions = Counter(sets)
+    n_known = Counter(group for group, name in zip(sets, names, strict=True) if _name_key(name) in known)
+    # Two atlases may share a few names.
+    chosen = {group for group in n_known if 2 * n_known[group] >= min(n_regions[group], len(known))}
+    if not chosen:
+        if len(n_regions) > 1 and any(map(region_set, columns)):
+            notes.add(
+                f"has several sets of regions ({some(n_regions)}), which may overlap. All are read. "
+                "To keep one, give the names of its regions with --atlas-labels.",
+                path,
+            )
+        return matrix
+    if others := [group for group in n_regions if group not in chosen]:
+        notes.add(f"the regions of {some(others)} are not those of the atlas, and are left out.", path)
+    kept = [k for k, group in enumerate(sets) if group in chosen]
+    return replace(matrix, values=matrix.values[:, kept], columns=tuple(names[k] for k in kept))
 
 
 def _translated(header: Ids, atlas: Atlas) -> Ids:
