@@ -37,3 +37,20 @@ def missing_regions(series: NDArray[np.floating]) -> NDArray[np.bool_]:
     # fmax and fmin pass over NaN, and give NaN without a warning for a column that has nothing else.
     varies = np.fmax.reduce(series, axis=0) > np.fmin.reduce(series, axis=0)
     return ~varies
+
+
+def missing_cells(series: NDArray[np.floating]) -> NDArray[np.bool_]:
+    """Mark the NaN that lie neither in a censored volume nor in a missing region.
+
+    Parameters
+    ----------
+    series : array of shape (n_volumes, n_regions)
+
+    Returns
+    -------
+    bool array of shape (n_volumes, n_regions)
+    """
+    is_nan = np.isnan(series)
+    if not is_nan.any():
+        return is_nan
+    return is_nan & ~censored_volumes(series)[:, None] & ~missing_regions(series)

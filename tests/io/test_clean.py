@@ -77,7 +77,7 @@ def residual(series, regressors):
 @pytest.mark.parametrize(
     ("choice", "pattern", "censored"),
     [
-        ("csf, Rot_?", "^(csf|rot_.)$", []),
+        ("csf, Rot_?", "^(csf|rot_.)$", [0]),
         ("simple", "^(trans|rot|cos)|^(csf|white_matter)$", [0]),
         ("scrubbing", "^(trans|rot|cos|csf|white)", [0, 50]),
     ],
@@ -116,7 +116,7 @@ def test_confounds_that_do_not_fit(choice, n_rows, cause, confounds, simulate, w
 
 @pytest.mark.parametrize(("column", "usable"), [("trans_x_derivative1", True), ("csf", False)])
 def test_only_a_derivative_may_lack_its_first_value(column, usable, confounds, simulate, write, read):
-    confounds.loc[0, column] = np.nan
+    confounds.loc[0, [column, "non_steady_state_outlier00"]] = np.nan, 0
     write("a.csv", simulate(100))
     write("a_confounds.tsv", confounds.to_csv(sep="\t", index=False))
     assert bool(read(confounds=column).sites) == usable

@@ -1,17 +1,22 @@
 """Average a 4D image over the regions of a label image."""
 
+from collections.abc import Collection
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ksic_connect.io.atlases.voxel_grids import informative_volumes
 from ksic_connect.io.formats.nifti import Volume
 
 # Judgement: the mean of less than half of a region does not stand for the region.
 MIN_COVERAGE = 0.5
 
 
-def region_means(image: Volume, labels: Volume, n_regions: int, mask: Volume | None) -> NDArray[np.float64]:
+def region_means(
+    image: Volume, labels: Volume, n_regions: int, mask: Volume | None, censored: Collection[int] = ()
+) -> NDArray[np.float64]:
     """Give the mean of each region's usable voxels in each volume.
 
     Parameters
@@ -22,13 +27,15 @@ def region_means(image: Volume, labels: Volume, n_regions: int, mask: Volume | N
     n_regions : int
     mask : Volume or None
         Voxels outside it are not usable. It may be on any grid too.
+    censored : collection of int
+        Volumes that have no say in which voxels are usable.
 
     Returns
     -------
     array of shape (n_volumes, n_regions)
         NaN for a region that is lost in resampling, or of which less than ``MIN_COVERAGE`` is usable.
     """
-    usable = _varying_voxels(image.data)
+    usable = _varying_voxels(image.data, censored)
     if mask:
         usable &= mask.on_grid(usable.shape, image.affine) > 0
     coverage = _coverage(Volume(usable, image.affine), labels, n_regions)
@@ -42,15 +49,13 @@ def region_means(image: Volume, labels: Volume, n_regions: int, mask: Volume | N
     return np.array(sums) / np.where(is_covered, counts, np.nan)
 
 
-def _varying_voxels(volumes: NDArray[Any]) -> NDArray[np.bool_]:
-    """Mark the voxels that are finite and not constant."""
-    if volumes.dtype.kind == "f":
-        # A volume that is all NaN is censored, and says nothing of the field of view.
-        censored = np.isnan(volumes).all(axis=(0, 1, 2))
-        if censored.any() and not censored.all():
-            volumes = volumes[..., ~censored]
-    lowest = volumes.min(axis=3)
-    highest = volumes.max(axis=3)
+def _varying_voxels(volumes: NDArray[Any], censored: Collection[int]) -> NDArray[np.bool_]:
+    """Mark the voxels that are finite and not constant in the informative volumes."""
+    informative = informative_volumes(volumes, censored)
+    if not informative:
+        return np.zeros(volumes.shape[:3], dtype=bool)
+    lowest = reduce(np.minimum, informative)
+    highest = reduce(np.maximum, informative)
     return np.isfinite(lowest) & np.isfinite(highest) & (highest > lowest)
 
 

@@ -6,6 +6,7 @@ processes, so they hold paths and arrays, and no cache or open file.
 
 import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -30,8 +31,11 @@ class ImageSpace(Space, ABC):
     kind: ClassVar[str]
 
     @abstractmethod
-    def extract(self, path: Path) -> NDArray[np.floating]:
-        """Give the series of a 4D image, of shape (n_volumes, n_regions), in the order of ``regions``."""
+    def extract(self, path: Path, censored: Collection[int] = ()) -> NDArray[np.floating]:
+        """Give the series of a 4D image, of shape (n_volumes, n_regions), in the order of ``regions``.
+
+        The ``censored`` volumes are extracted too, but have no say in which voxels are used.
+        """
 
     @abstractmethod
     def checksums(self) -> list[str]:
@@ -82,10 +86,12 @@ class LabelSpace(ImageSpace):
         """Whether the atlas's image is at hand."""
         return bool(self.atlas and self.atlas.image)
 
-    def extract(self, path: Path) -> NDArray[np.floating]:
+    def extract(self, path: Path, censored: Collection[int] = ()) -> NDArray[np.floating]:
         """Give the mean of each region in each volume. A region that the image mostly lacks is NaN."""
         mask = read_mask(self.mask) if self.mask else None
-        means = region_means(read_volume(path, 4), self._numbered_regions(), len(self.regions), mask)
+        means = region_means(
+            read_volume(path, 4), self._numbered_regions(), len(self.regions), mask, censored
+        )
         if np.isnan(means).all():
             raise InputError(
                 f"{path}: does not overlap any region of the atlas by half. Use an image and an atlas in the "
@@ -141,10 +147,11 @@ class VoxelSpace(ImageSpace):
         table = describe_voxels(grid)
         return cls(tuple(table.index), Atlas("voxels", table), grid=grid, grid_source=grid_source)
 
-    def extract(self, path: Path) -> NDArray[np.floating]:
+    def extract(self, path: Path, censored: Collection[int] = ()) -> NDArray[np.floating]:
         """Give a float32 column for each voxel. The image may have the grid's axes in another order."""
         volumes = read_on_grid(path, self.grid, self.grid_source)
-        return np.ascontiguousarray(volumes[self.grid.mask].T, dtype=np.float32)
+        with np.errstate(over="ignore"):  # A censored volume may hold anything.
+            return np.ascontiguousarray(volumes[self.grid.mask].T, dtype=np.float32)
 
     def checksums(self) -> list[str]:
         """Give the checksum of the grid."""

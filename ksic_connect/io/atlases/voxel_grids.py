@@ -1,5 +1,7 @@
 """Compare voxel grids, turn an image to one, and find its active voxels."""
 
+from collections.abc import Collection
+from functools import reduce
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -52,11 +54,25 @@ def read_on_grid(path: Path, grid: VoxelGrid, grid_source: str) -> NDArray[Any]:
     return orientations.apply_orientation(image.data, turn)
 
 
-def active_voxels(volumes: NDArray[Any]) -> NDArray[np.bool_]:
-    """Mark the voxels that vary, and are finite and not zero in enough of the volumes."""
-    # One volume at a time, in NIfTI's memory order, needs no second array of the image's size.
-    n_active = np.zeros(volumes.shape[:3], dtype=int, order="F")
-    for volume in np.moveaxis(volumes, 3, 0):
+def informative_volumes(volumes: NDArray[Any], censored: Collection[int]) -> list[NDArray[Any]]:
+    """Give the volumes that are neither censored nor blank, which is nothing but zeros and NaN.
+
+    They are views, so that there is no second array of the image's size.
+    """
+    return [
+        volume
+        for number, volume in enumerate(np.moveaxis(volumes, 3, 0))
+        if number not in censored and (np.fmax.reduce(volume, None) > 0 or np.fmin.reduce(volume, None) < 0)
+    ]
+
+
+def active_voxels(volumes: NDArray[Any], censored: Collection[int] = ()) -> NDArray[np.bool_]:
+    """Mark the voxels that vary, and are finite and not zero in enough of the informative volumes."""
+    informative = informative_volumes(volumes, censored)
+    if not informative:
+        return np.zeros(volumes.shape[:3], dtype=bool)
+    n_active = np.zeros_like(informative[0], dtype=int)
+    for volume in informative:
         n_active += np.isfinite(volume) & (volume != 0)
-    varies = np.fmax.reduce(volumes, axis=3) > np.fmin.reduce(volumes, axis=3)
-    return varies & (n_active / volumes.shape[3] >= MIN_ACTIVE_SHARE)
+    varies = reduce(np.fmax, informative) > reduce(np.fmin, informative)
+    return varies & (n_active / len(informative) >= MIN_ACTIVE_SHARE)

@@ -17,7 +17,7 @@ from ksic_connect.io.atlases.voxel_grids import GridKey, active_voxels, grid_key
 from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.formats.file_access import checksum
 from ksic_connect.io.formats.nifti import check_grid, image_shape, open_image, read_mask
-from ksic_connect.io.read.extraction import cached
+from ksic_connect.io.read.extraction import cached, censored_in_image
 from ksic_connect.io.read.reading_log import ReadingLog
 
 # Judgement: a grid with more active voxels than this, which fill most of it, has a whole head and not a slab.
@@ -55,7 +55,7 @@ def choose_voxels(entries: list[Entry], options: ReadOptions, log: ReadingLog) -
         example = next(entry.file for entry in members if headers[entry].grid == key)
         whole = _whole_grid(example)
         if options.mask is None:
-            voxels, members = _always_active(members, whole, example, options.cache, log)
+            voxels, members = _always_active(members, whole, example, options, log)
         else:
             voxels = read_mask(options.mask).on_grid(whole.mask.shape, whole.affine) > 0
         if members:
@@ -89,15 +89,19 @@ def _whole_grid(path: Path) -> VoxelGrid:
 
 
 def _always_active(
-    entries: list[Entry], whole: VoxelGrid, example: Path, cache: Path | None, log: ReadingLog
+    entries: list[Entry], whole: VoxelGrid, example: Path, options: ReadOptions, log: ReadingLog
 ) -> tuple[NDArray[np.bool_], list[Entry]]:
     """Give the voxels that are active in every sound scan, and those scans."""
     common = whole.mask.copy()
 
     def narrow(entry: Entry) -> int:
-        key = ("active", checksum(entry.file), whole.affine.tolist())
+        censored = censored_in_image(entry.file, options.confounds)
+        key = ("active", checksum(entry.file), whole.affine.tolist(), *censored)
         active = cached(
-            cache, key, lambda: active_voxels(read_on_grid(entry.file, whole, example.name)), log.notes
+            options.cache,
+            key,
+            lambda: active_voxels(read_on_grid(entry.file, whole, example.name), censored),
+            log.notes,
         )
         if active.sum() < 2:
             raise InputError(

@@ -10,11 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ksic_connect import __version__
+from ksic_connect.data.read_options import CONFOUND_STRATEGIES
+from ksic_connect.errors import InputError
 from ksic_connect.io.atlases.spaces import ImageSpace
 from ksic_connect.io.formats.file_access import checksum
-from ksic_connect.io.formats.nifti import header_t_r
+from ksic_connect.io.formats.nifti import check_grid, header_t_r, image_shape, open_image
 from ksic_connect.io.formats.series_matrix import Matrix
 from ksic_connect.io.notes import Notes
+from ksic_connect.io.read.run_tables import RunTableReader
+from ksic_connect.io.read.side_files import SideFiles
 from ksic_connect.io.store.atomic import atomic_path
 
 
@@ -25,11 +29,32 @@ class RawScan(NamedTuple):
     checksums: list[str]
 
 
-def extract_scan(path: Path, space: ImageSpace, cache: Path | None, notes: Notes) -> RawScan:
-    """Give an image's series, with a column for each region of the space."""
+def extract_scan(
+    path: Path, space: ImageSpace, cache: Path | None, notes: Notes, confounds: str | None = None
+) -> RawScan:
+    """Give an image's series, with a column for each region of the space.
+
+    ``confounds`` is the user's choice of them, since a strategy may censor volumes.
+    """
     checksums = [checksum(path), *space.checksums()]
-    values = cached(cache, (space.kind, *checksums), lambda: space.extract(path), notes)
+    censored = [] if space.is_voxels else censored_in_image(path, confounds)
+    key = (space.kind, *checksums, *censored)
+    values = cached(cache, key, lambda: space.extract(path, censored), notes)
     return RawScan(Matrix(values, space.regions, time_axis=0, t_r=header_t_r(path)), checksums)
+
+
+def censored_in_image(path: Path, confounds: str | None) -> list[int]:
+    """Give the volumes of an image that the tables beside it censor. They have no say in choosing voxels."""
+    with open_image(path) as image:
+        check_grid(image, path, 4)
+        n_volumes = image_shape(image)[3]
+    # Named columns censor no more than the table does without them.
+    strategy = confounds if confounds and confounds.casefold() in CONFOUND_STRATEGIES else None
+    try:
+        tables = RunTableReader(SideFiles(), strategy).read(path, n_volumes, Notes())
+    except InputError:
+        return []  # The fault is reported when the scan is made.
+    return np.flatnonzero(tables.censored[tables.is_stored]).tolist()
 
 
 def cached(

@@ -6,16 +6,19 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ksic_connect.data.missing import MISSING_CODE, censored_volumes
+from ksic_connect.data.missing import MISSING_CODE, censored_volumes, missing_cells, missing_regions
 from ksic_connect.errors import InputError
 from ksic_connect.io import limits
 from ksic_connect.io.formats.series_matrix import Matrix
-from ksic_connect.io.formats.text_tables import find_column, to_numbers
 from ksic_connect.io.notes import Notes
-from ksic_connect.io.read.side_contents import FRAMEWISE_KEYS, read_side_table
 
 # Judgement: a damaged time column can skip infinitely many volumes, and a message needs a whole number.
 _LARGEST_COUNT = 1e18
+# Judgement: cells that are missing from more of the volumes are a fault of a region or of the export.
+_MOST_INCOMPLETE_SHARE = 0.1
+# Judgements: one more volume is seldom nearer to the mean, or farther, than all others by these factors.
+_NEARER = 0.5
+_FARTHER = 1.3
 
 
 def with_time_gaps(matrix: Matrix, path: Path, notes: Notes) -> NDArray[np.floating]:
@@ -46,32 +49,48 @@ def _times(labels: tuple[str, ...]) -> NDArray[np.float64]:
         return np.empty(0)
 
 
-def censor_outliers(series: NDArray[np.floating], path: Path, notes: Notes) -> NDArray[np.floating]:
-    """Put a row of NaN at each volume that an outliers table lists, be it interpolated or removed."""
-    table = read_side_table(path, notes)
-    framewise = find_column(table, FRAMEWISE_KEYS)
-    columns = [framewise] if framewise else list(table)
-    flags = np.array([to_numbers(table[column], path) for column in columns])
-    if not np.isin(flags, (0, 1)).all():
-        raise InputError(f"{path}: holds values other than 0 and 1. Mark each censored volume with 1.")
-    kept = flags.sum(axis=0) == 0
-    if len(series) not in (len(kept), kept.sum()):
-        raise InputError(
-            f"{path}: lists {len(kept)} volumes and keeps {kept.sum()}, but the scan has {len(series)}. "
-            "Use the table and the series of the same run."
-        )
-    restored = np.full((len(kept), series.shape[1]), np.nan, series.dtype)
-    restored[kept] = series[kept] if len(series) == len(kept) else series
-    return restored
-
-
 def mark_missing(values: NDArray[np.floating], path: Path, notes: Notes) -> NDArray[np.floating]:
-    """Turn ABIDE's -9999, and whole volumes of zeros, into NaN."""
-    has_signal = (np.abs(values) > 0).any(axis=1)
-    is_zero = ~has_signal & ~censored_volumes(values)
-    # A first row of zeros may be a baseline that was subtracted.
-    if is_zero[1:].any() and not is_zero.all():
-        notes.add("volumes that are all zero are read as censored.", path)
-        values = np.where(is_zero[:, None], np.nan, values)
+    """Turn ABIDE's -9999 into NaN, and censor the volumes that are all zero or lack a few cells."""
     is_coded = values == MISSING_CODE
-    return np.where(is_coded, np.nan, values) if is_coded.any() else values
+    if is_coded.any():
+        values = np.where(is_coded, np.nan, values)
+    if (is_zeroed := _zeroed_volumes(values)).any():
+        notes.add("volumes that are all zero are read as censored.", path)
+        values = censor(values, is_zeroed)
+    is_incomplete = np.asarray(missing_cells(values).any(axis=1))
+    if is_incomplete.any() and is_incomplete[~censored_volumes(values)].mean() <= _MOST_INCOMPLETE_SHARE:
+        notes.add("a few cells have no value, so their volumes are censored.", path)
+        values = censor(values, is_incomplete)
+    return values
+
+
+def censor(values: NDArray[np.floating], volumes: NDArray[np.bool_]) -> NDArray[np.floating]:
+    """Give values of shape (n_volumes, n_regions) with NaN in these volumes."""
+    return np.where(volumes[:, None], np.nan, values) if volumes.any() else values
+
+
+def _zeroed_volumes(values: NDArray[np.floating]) -> NDArray[np.bool_]:
+    """Mark the volumes that were set to zero. A missing region may hold any constant."""
+    present = ~missing_regions(values)
+    has_signal = ((np.abs(values) > 0) & present).any(axis=1)
+    is_zero = ~has_signal & (values == 0).any(axis=1)
+    only_the_first = is_zero[:1].any() and not is_zero[1:].any()
+    if not has_signal.any() or (only_the_first and _zero_is_ordinary(values[has_signal])):
+        return np.zeros(len(values), dtype=bool)
+    return is_zero
+
+
+def _zero_is_ordinary(volumes: NDArray[np.floating]) -> bool:
+    """Tell whether zero is about as far from the mean as these volumes are.
+
+    So it is where the first volume was subtracted from all. In raw units it is farther, and in centred ones
+    nearer.
+    """
+    volumes = volumes[:, np.isfinite(volumes).all(axis=0) & ~missing_regions(volumes)].astype(np.float64)
+    if not volumes.size:
+        return False
+    means = volumes.mean(axis=0)
+    deviations = volumes.std(axis=0)
+    distances = np.linalg.norm((volumes - means) / deviations, axis=1)
+    of_zero = np.linalg.norm(means / deviations)
+    return bool(_NEARER * distances.min() <= of_zero <= _FARTHER * distances.max())

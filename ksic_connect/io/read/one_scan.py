@@ -7,18 +7,18 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ksic_connect.data.missing import censored_volumes
 from ksic_connect.data.read_options import ReadOptions
 from ksic_connect.data.scans import Scan
 from ksic_connect.errors import InputError
 from ksic_connect.io.find.entry import Entry
-from ksic_connect.io.find.path_names import run_key
 from ksic_connect.io.formats.file_access import checksum
 from ksic_connect.io.notes import Notes
 from ksic_connect.io.read.clean import clean
-from ksic_connect.io.read.confounds import read_confounds
 from ksic_connect.io.read.extraction import RawScan
-from ksic_connect.io.read.mark_censored import censor_outliers, mark_missing
+from ksic_connect.io.read.mark_censored import mark_missing
 from ksic_connect.io.read.repetition_time import choose_t_r, sidecar_t_rs
+from ksic_connect.io.read.run_tables import RunTableReader
 from ksic_connect.io.read.side_contents import mean_motion, read_sidecars
 from ksic_connect.io.read.side_files import SideFiles
 from ksic_connect.io.read.usable_series import require_usable
@@ -47,6 +47,7 @@ class ScanMaker:
         self.originals: dict[bytes, Path] = {}
         self._options = options
         self._side_files = side_files
+        self._tables = RunTableReader(side_files, options.confounds)
         self._earlier = earlier
         self._notes = notes
 
@@ -68,60 +69,38 @@ class ScanMaker:
         # The side files that shape the series. A sidecar does so only through a filter's repetition time.
         shaping = list(sidecars) if options.filters else []
 
-        series = raw.matrix.values
-        if outliers := self._side_files.table(path, "outliers"):
-            series = censor_outliers(series, outliers, self._notes)
-            shaping.append(outliers)
-        elif stated.get("NumberOfVolumesDiscardedByMotionScrubbing"):
+        tables = self._tables.read(path, len(raw.matrix.values), self._notes)
+        shaping += tables.shaping
+        if tables.outliers is None and stated.get("NumberOfVolumesDiscardedByMotionScrubbing"):
             self._notes.add(
                 "volumes were scrubbed, and no outliers table says which, so the gaps are unknown.", path
             )
-        series = mark_missing(series, path, self._notes)
+        series = mark_missing(tables.in_place(raw.matrix.values), path, self._notes)
         require_usable(series, regions, path)
 
-        regressors = None
-        confounds_table = self._confounds_table(path)
-        if options.confounds and confounds_table:
-            regressors, censored = read_confounds(
-                confounds_table, options.confounds, len(series), self._notes
-            )
-            series = np.where(censored[:, None], np.nan, series)
-            require_usable(series, regions, path)
-            shaping.append(confounds_table)
         if options.confounds or options.detrend or options.filters:
-            series = clean(series, regressors, t_r, options, path)
+            regressors = tables.confounds.regressors(censored_volumes(series)) if tables.confounds else None
+            series = clean(series, regressors, t_r, options, path, self._notes)
 
         return Scan(
             subject=entry.subject,
             file=path,
             series=np.ascontiguousarray(series),
-            motion=self._motion(entry, stated, confounds_table),
+            motion=self._motion(entry, stated),
             checksum=_joint_checksum([*raw.checksums, *map(checksum, shaping)]),
             t_r=t_r,
             phenotypes=dict(entry.phenotypes),
         )
 
-    def _confounds_table(self, path: Path) -> Path | None:
-        """Give the run's table of confounds, which it must have if ``--confounds`` is given."""
-        table = self._side_files.table(path, "confounds")
-        if self._options.confounds and table is None:
-            expected = f"{'_'.join(run_key(path))}_desc-confounds_timeseries.tsv"
-            raise InputError(
-                f"{path}: has no confounds table. Put {expected} beside it, or drop --confounds."
-            )
-        if not self._options.confounds and table and "desc-preproc" in path.name:
-            self._notes.add(
-                "no confounds are removed. To use the table beside the scan: --confounds simple", path
-            )
-        return table
-
-    def _motion(self, entry: Entry, stated: dict[str, float], confounds_table: Path | None) -> float | None:
+    def _motion(self, entry: Entry, stated: dict[str, float]) -> float | None:
         """Give the mean framewise displacement from the index, a sidecar or a table beside the scan."""
         if entry.motion is not None:
             return entry.motion
         if "MeanFramewiseDisplacement" in stated:
             return stated["MeanFramewiseDisplacement"]
-        table = self._side_files.table(entry.file, "motion") or confounds_table
+        table = self._side_files.table(entry.file, "motion") or self._side_files.table(
+            entry.file, "confounds"
+        )
         return mean_motion(table, self._notes) if table else None
 
 

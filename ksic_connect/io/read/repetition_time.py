@@ -6,6 +6,9 @@ from pathlib import Path
 from ksic_connect.io.limits import MAX_T_R
 from ksic_connect.io.notes import Notes
 
+# Judgement: the fastest fMRI takes about 25 ms for a volume. Anything shorter is seconds marked as
+# milliseconds, or the time of one slice.
+MIN_T_R = 0.02
 # Judgement: two times that differ by a smaller share are one time, rounded differently.
 _RELATIVE_TOLERANCE = 0.01
 
@@ -21,11 +24,15 @@ def choose_t_r(candidates: Sequence[float | None], path: Path, notes: Notes) -> 
     stated = [t_r for t_r in candidates if t_r]
     if not stated:
         return None
-    plausible = [t_r for t_r in stated if 0 < t_r <= MAX_T_R]
-    if not plausible:
-        notes.add(
-            f"a repetition time of {stated[0]:g} s is not believed. To filter, give --t-r SECONDS.", path
+    plausible = [t_r for t_r in stated if MIN_T_R <= t_r <= MAX_T_R]
+    if stated[0] not in plausible:
+        remedy = (
+            f"{plausible[0]:g} s, which a file states, is used"
+            if plausible
+            else "To filter, give --t-r SECONDS"
         )
+        notes.add(f"a repetition time of {stated[0]:g} s is not believed. {remedy}.", path)
+    if not plausible:
         return None
     chosen = plausible[0]
     if others := [t_r for t_r in plausible if abs(t_r / chosen - 1) > _RELATIVE_TOLERANCE]:

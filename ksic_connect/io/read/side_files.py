@@ -1,6 +1,7 @@
 """Find the files beside a scan: JSON sidecars, and tables of censored volumes, motion and confounds."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ksic_connect.errors import InputError
@@ -9,9 +10,16 @@ from ksic_connect.io.formats.endings import ending, is_text_file, stem
 
 
 class SideFiles:
-    """Finds side files, listing each folder once."""
+    """Finds side files, listing each folder once.
 
-    def __init__(self) -> None:
+    Parameters
+    ----------
+    scans : iterable of Path
+        The scans of the study, whose tables `other_tables` gives.
+    """
+
+    def __init__(self, scans: Iterable[Path] = ()) -> None:
+        self._folders = list(dict.fromkeys(scan.parent for scan in scans))
         self._listings: dict[Path, defaultdict[str, list[Path]]] = {}
 
     def table(self, scan: Path, kind: str) -> Path | None:
@@ -22,6 +30,11 @@ class SideFiles:
         if len(found) > 1 and kind != "motion":
             raise InputError(f"{scan}: both {found[0].name} and {found[1].name} list its {kind}. Keep one.")
         return found[0] if found else None
+
+    def other_tables(self, scan: Path, kind: str) -> Iterator[Path]:
+        """Give all tables of a kind: those beside this scan, and then those beside the study's others."""
+        for folder in dict.fromkeys([scan.parent, *self._folders]):
+            yield from self._files(folder, kind)
 
     def sidecars(self, scan: Path) -> list[Path]:
         """Give the JSON files that describe a scan, by BIDS inheritance, the most specific last."""

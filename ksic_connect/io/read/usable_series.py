@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ksic_connect.data.missing import censored_volumes, missing_regions
+from ksic_connect.data.missing import censored_volumes, missing_cells, missing_regions
 from ksic_connect.errors import InputError
 from ksic_connect.io import limits
 
@@ -14,11 +14,8 @@ def require_usable(series: NDArray[np.floating], regions: tuple[str, ...], path:
     """Raise InputError unless a series of shape (n_volumes, n_regions) can be analysed."""
     limits.require_at_most(len(series), limits.MAX_VOLUMES, "volumes", path)
     _refuse_cells(np.isinf(series), "an infinite value", regions, path)
-    censored = censored_volumes(series)
-    is_nan = np.isnan(series)
-    scattered = is_nan & ~censored[:, None] & ~is_nan.all(axis=0)
-    _refuse_cells(scattered, "no value", regions, path)
-    n_kept = np.count_nonzero(~censored)
+    _refuse_cells(missing_cells(series), "no value", regions, path)
+    n_kept = np.count_nonzero(~censored_volumes(series))
     if n_kept < limits.MIN_VOLUMES:
         raise InputError(
             f"{path}: has {n_kept} usable volumes, and at least {limits.MIN_VOLUMES} are needed. "
