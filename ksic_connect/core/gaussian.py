@@ -54,3 +54,11 @@ def negative_log_density_from_root(rows: Floats, root: Floats) -> Floats:
 def log_det_from_root(root: Floats) -> float:
     """The log determinant of a covariance, given its Cholesky factor, of shape (p, p)."""
     return 2 * np.log(np.diagonal(root)).sum()
+
+
+def positive_definite_inverse(matrix: Floats) -> Floats:
+    """Turn a covariance into its precision, or back. Both have shape (p, p), and the result is symmetric."""
+    # SciPy's `inv` can use a Cholesky factor only from version 1.17.
+    root = linalg.cholesky(matrix, lower=True)
+    lower = linalg.lapack.dpotri(root, lower=True)[0]
+    return lower + np.tril(lower, -1).T

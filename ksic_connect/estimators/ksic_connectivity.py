@@ -100,7 +100,8 @@ class KSICConnectivity(TransformerMixin, BaseEstimator):
         self._measure = ConnectivityMeasure(_GivenCovariance(), kind=kind).fit(self._matrices(site.scans))
         self._regions = given.regions if given.space.has_ids else None
         self.mean_ = self._measure.mean_
-        self.whitening_ = self._measure.whitening_
+        # For the other kinds, nilearn 0.12.0 has no such attribute.
+        self.whitening_ = self._measure.whitening_ if self.kind == "tangent" else None
         self.own_weights_ = np.array([self._connectomes.own_weight(scan) for scan in site.scans])
         self.n_features_in_ = len(given.regions)
         return self

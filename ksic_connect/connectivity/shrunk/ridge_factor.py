@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-from scipy import linalg
-
 from ksic_connect.connectivity.model.region_model import RegionModel
 from ksic_connect.connectivity.shrunk.kernel_blend import Blend, Shrinkage
 from ksic_connect.core.array_types import Floats
 from ksic_connect.core.column_regression import project
 from ksic_connect.core.factor import ModeFactor
+from ksic_connect.core.gaussian import positive_definite_inverse
 from ksic_connect.core.neighbors import most_similar
 from ksic_connect.core.ordering import maximin_in_similarity
 from ksic_connect.core.pattern import Pattern
@@ -43,7 +42,7 @@ def fit_ridge_factor(blend: Blend, shrinkage: Shrinkage) -> RidgeFactor:
         return RegionModel.sparse(factor).precision()
 
     forward_precision, backward_precision = thread_map(ridge_precision, [forward, backward])
-    covariance = linalg.inv((forward_precision + backward_precision) / 2, assume_a="pos")
+    covariance = positive_definite_inverse((forward_precision + backward_precision) / 2)
     return RidgeFactor(project(covariance, forward), forward_precision)
 
 
