@@ -1,6 +1,7 @@
 """Limits on the input, well above real use, and on memory."""
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -23,18 +24,43 @@ MAX_TABLE_VALUES = MAX_TABLE_BYTES // 8
 # Judgement: a longer repetition time, in seconds, was most likely given in milliseconds.
 MAX_T_R = 30.0
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# Convention: where Linux lists the control groups of a process, and where it mounts their trees.
+_OWN_CGROUPS = Path("/proc/self/cgroup")
+_CGROUP_MOUNT = Path("/sys/fs/cgroup")
 
 
 def memory_limit() -> int | None:
-    """Give the bytes of memory that the machine, or its container, has; None where it does not tell."""
+    """Give the bytes of memory that the machine, container or cluster job has; None where none tells."""
     limits = []
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for file in _CONTAINER_LIMITS:
+    for file in _cgroup_limit_files():
+        # A group without a limit says "max", or has no such file.
         with suppress(ValueError, OSError):
-            limits.append(int(Path(file).read_text()))
+            limits.append(int(file.read_text()))
     return min((limit for limit in limits if limit > 0), default=None)
+
+
+def _cgroup_limit_files() -> Iterator[Path]:
+    """Yield the limit files of this process's control group and of all above it, in cgroup v2 and v1.
+
+    SLURM limits the job, some levels above the process. A container may see its own group as the root.
+    """
+    for folder in _cgroup_and_parents(controller=""):
+        yield _CGROUP_MOUNT / folder / "memory.max"
+    for folder in _cgroup_and_parents(controller="memory"):
+        yield _CGROUP_MOUNT / "memory" / folder / "memory.limit_in_bytes"
+
+
+def _cgroup_and_parents(controller: str) -> list[Path]:
+    """Give paths from the root of a controller's tree, which is among them. Version 2 names no controller."""
+    group = Path()
+    with suppress(ValueError, OSError):
+        for line in _OWN_CGROUPS.read_text().splitlines():
+            _, controllers, path = line.split(":", maxsplit=2)
+            if controller in controllers.split(","):
+                group = Path(path.lstrip("/"))
+    return [group, *group.parents]
 
 
 def require_memory(n_bytes: float, what: str) -> None:
@@ -43,7 +69,7 @@ def require_memory(n_bytes: float, what: str) -> None:
     if limit is not None and n_bytes > limit:
         raise InputError(
             f"{what} needs about {n_bytes / 1e9:,.1f} GB of memory, and there is {limit / 1e9:,.1f} GB. "
-            "Use fewer scans, regions or voxels, or a larger machine."
+            "Use fewer scans, regions or voxels, or a larger machine or cluster job."
         )
 
 
