@@ -2,20 +2,23 @@
 
 import warnings
 from collections.abc import Sequence
-from http.client import HTTPException
+from contextlib import suppress
+from io import BytesIO
 from pathlib import Path
-from urllib.request import urlopen
 
+import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from ksic_connect.data.read_options import BUILT_IN_ATLASES, PIPELINES
 from ksic_connect.errors import InputError
-from ksic_connect.io.store.atomic import atomic_path
+from ksic_connect.io.download import download_missing
 
 ABIDE_URL = "https://s3.amazonaws.com/fcp-indi/data/Projects/ABIDE_Initiative"
-# Judgement: long enough for a slow server, and short enough that an offline user is not kept waiting.
-_TIMEOUT_SECONDS = 15
+_TABLE_NAME = "Phenotypic_V1_0b_preprocessed1.csv"
+
+
+class IncompleteFetchError(InputError):
+    """Some scans could not be fetched. The others are in place."""
 
 
 def fetch_abide(
@@ -55,47 +58,35 @@ def fetch_abide(
     -------
     Path
         The folder of scans. It also holds what was fetched before for this pipeline and strategy.
-    """
-    from nilearn.datasets import fetch_abide_pcp, get_data_dirs
 
+    Raises
+    ------
+    IncompleteFetchError
+        If any scan is still missing, after the others were fetched.
+    """
     _require_choice("atlas", atlas, BUILT_IN_ATLASES)
     _require_choice("pipeline", pipeline, PIPELINES)
     if n_subjects is not None and n_subjects < 1:
         raise InputError(f"The number of subjects is {n_subjects}. Give 1 or more.")
 
-    def fetch(what: str, derivatives: list[str], **filters: int) -> pd.DataFrame:
-        try:
-            return fetch_abide_pcp(
-                data_dir,
-                pipeline=pipeline,
-                band_pass_filtering=band_pass,
-                global_signal_regression=global_signal,
-                derivatives=derivatives,
-                quality_checked=False,
-                url=url,
-                verbose=0,
-                **filters,
-            ).phenotypic
-        except OSError as error:
-            raise InputError(
-                f"{what} could not be fetched from {url} ({_cause(error)}). Check the connection and the "
-                "cache folder, and try again: finished files are kept."
-            ) from None
-        except (ValueError, KeyError) as error:
-            raise InputError(
-                f"{what} in the cache cannot be read ({error}). Delete it and try again."
-            ) from None
-
-    table = _chosen(fetch("ABIDE's phenotypic table", []), sites, n_subjects)
-    rows = zip(table["FILE_ID"], table["SUB_ID"], strict=True)
-    for file_id, subject in tqdm(rows, "Fetching", len(table), unit="scan", disable=not progress):
-        fetch(f"{file_id}_rois_{atlas}.1D", [f"rois_{atlas}"], SUB_ID=int(subject))
-    candidates = [Path(folder, "ABIDE_pcp") for folder in get_data_dirs(data_dir)]
-    root = next(path for path in candidates if path.is_dir())
-    _fetch_atlas(atlas, root, url)
+    root = _cache_folder(data_dir)
+    table = _chosen(_fetch_table(root, url), sites, n_subjects)
     filtering = "filt" if band_pass else "nofilt"
     regression = "global" if global_signal else "noglobal"
-    return root / pipeline / f"{filtering}_{regression}"
+    strategy = f"{pipeline}/{filtering}_{regression}"
+    folder = root / strategy
+    names = [f"{file_id}_rois_{atlas}.1D" for file_id in table["FILE_ID"]]
+    source = f"{url}/Outputs/{strategy}/rois_{atlas}"
+    missing = download_missing(source, names, folder, _read_series, progress)
+    if not missing.server_is_down:
+        _fetch_atlas(atlas, root, url)
+    if missing.count:
+        raise IncompleteFetchError(
+            f"{missing.count} of {len(names)} scans from {url} are missing in {folder}.\n"
+            f"{missing.describe()}\n"
+            "Finished files are kept: the same command resumes."
+        )
+    return folder
 
 
 def _require_choice(what: str, value: str, choices: Sequence[str]) -> None:
@@ -103,11 +94,43 @@ def _require_choice(what: str, value: str, choices: Sequence[str]) -> None:
         raise InputError(f"ABIDE has no {what} {value!r}. Choose from {', '.join(choices)}.")
 
 
-def _cause(error: BaseException) -> str:
-    """Give the first error of a chain, which says in few words what the others wrap."""
-    while earlier := error.__cause__ or error.__context__:
-        error = earlier
-    return str(error)
+def _cache_folder(data_dir: Path | None) -> Path:
+    """Give the folder that nilearn would use: the first that exists, or else the first that can be made."""
+    from nilearn.datasets import get_data_dirs
+
+    candidates = [Path(folder, "ABIDE_pcp") for folder in get_data_dirs(data_dir)]
+    existing = [folder for folder in candidates if folder.is_dir()]
+    for folder in existing or candidates:
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            return folder
+    raise InputError(f"{candidates[-1]} cannot be made. Check its permissions, or choose another with --out.")
+
+
+def _fetch_table(root: Path, url: str) -> pd.DataFrame:
+    missing = download_missing(url, [_TABLE_NAME], root, _read_table)
+    if missing.count:
+        raise InputError(
+            f"ABIDE's phenotypic table from {url} is missing in {root}.\n"
+            f"{missing.describe()}\n"
+            "Check the connection and the address, and try again."
+        )
+    return _read_table((root / _TABLE_NAME).read_bytes())
+
+
+def _read_table(content: bytes) -> pd.DataFrame:
+    """Give the site and file id of each subject who has files."""
+    table = pd.read_csv(BytesIO(content), usecols=["SITE_ID", "FILE_ID"], dtype=str)
+    return table[table["FILE_ID"] != "no_filename"]
+
+
+def _read_series(content: bytes) -> np.ndarray:
+    """Give an array of shape (n_volumes, n_regions). Raises ValueError for an error page or a cut-off row."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        series = np.loadtxt(BytesIO(content), ndmin=2)
+    if not series.size:
+        raise ValueError("no rows")
+    return series
 
 
 def _chosen(table: pd.DataFrame, sites: Sequence[str], n_subjects: int | None) -> pd.DataFrame:
@@ -125,19 +148,10 @@ def _chosen(table: pd.DataFrame, sites: Sequence[str], n_subjects: int | None) -
 def _fetch_atlas(atlas: str, root: Path, url: str) -> None:
     short = "dos160" if atlas == "dosenbach160" else atlas
     labels = f"{short.upper()}_ROI_labels.csv" if short.startswith("cc") else f"{short}_labels.csv"
-    for name in (f"{short}_roi_atlas.nii.gz", labels):
-        if (root / name).exists():
-            continue
-        try:
-            with (
-                urlopen(f"{url}/Resources/{name}", timeout=_TIMEOUT_SECONDS) as response,
-                atomic_path(root / name) as partial,
-            ):
-                partial.write_bytes(response.read())
-        except (OSError, HTTPException) as error:
-            warnings.warn(
-                f"{name} could not be fetched ({_cause(error)}). The scans can be analysed all the same; "
-                "only NIfTI maps need the atlas image.",
-                stacklevel=3,
-            )
-            return
+    missing = download_missing(f"{url}/Resources", [f"{short}_roi_atlas.nii.gz", labels], root)
+    if missing.count:
+        warnings.warn(
+            "The scans can be analysed without the atlas files; only NIfTI maps need the image.\n"
+            f"{missing.describe()}",
+            stacklevel=3,
+        )

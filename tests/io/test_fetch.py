@@ -1,32 +1,89 @@
 """Fetching from a simulated ABIDE on a loopback server."""
 
+import errno
 import threading
 from functools import partial
-from http.server import HTTPServer, SimpleHTTPRequestHandler
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from click.testing import CliRunner
+from nilearn.datasets import fetch_abide_pcp
 
+from ksic_connect.cli import main
 from ksic_connect.errors import InputError
 from ksic_connect.io.fetch import fetch_abide
 
 SCANS = {"CMU_a_0050001": "CMU", "CMU_b_0050002": "CMU", "Yale_0050003": "YALE", "Yale_0050004": "YALE"}
+MANY = {f"Olin_00501{k:02}": "OLIN" for k in range(12)}
+TABLE = "Phenotypic_V1_0b_preprocessed1.csv"
+SERVED = "web/Outputs/ccs/filt_noglobal/rois_cc200"
+FETCHED = "cache/ABIDE_pcp/ccs/filt_noglobal"
+# Whole rows, so that only the announced length shows what is missing.
+CUT_OFF = b"1 2\n3 4\n"
+
+
+class Handler(SimpleHTTPRequestHandler):
+    """Serves files, except those whose path holds a key of ``server.faults``."""
+
+    def do_GET(self):
+        self.server.asked.append(self.path.rpartition("/")[2])
+        fault = next((fault for text, fault in self.server.faults.items() if text in self.path), None)
+        if fault is None:
+            super().do_GET()
+        elif fault == "silent":
+            # Returns when the client hangs up.
+            self.rfile.read()
+        elif isinstance(fault, int):
+            self.send_error(fault)
+        elif fault != "hang up":
+            self.send_response(200)
+            self.send_header("Content-Length", 1000 if fault == CUT_OFF else len(fault))
+            self.end_headers()
+            self.wfile.write(fault)
+
+    def log_message(self, *_):
+        pass
 
 
 @pytest.fixture
-def server(tmp_path, write, monkeypatch):
+def publish(write):
+    def publish(scans):
+        rows = [f"{k},{int(name[-7:])},{site},{name}\n" for k, (name, site) in enumerate(scans.items())]
+        write(f"web/{TABLE}", f",SUB_ID,SITE_ID,FILE_ID\n{''.join(rows)}99,50999,YALE,no_filename\n")
+        for name in scans:
+            write(f"{SERVED}/{name}_rois_cc200.1D")
+
+    return publish
+
+
+@pytest.fixture
+def server(tmp_path, write, publish, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    rows = "".join(f"{k},{int(name[-7:])},{site},{name}\n" for k, (name, site) in enumerate(SCANS.items()))
-    write("web/Phenotypic_V1_0b_preprocessed1.csv", f",SUB_ID,SITE_ID,FILE_ID\n{rows}")
-    for name in SCANS:
-        write(f"web/Outputs/ccs/filt_noglobal/rois_cc200/{name}_rois_cc200.1D")
+    publish(SCANS)
     write("web/Resources/cc200_roi_atlas.nii.gz", "image")
     write("web/Resources/CC200_ROI_labels.csv", "labels")
-    with HTTPServer(
-        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path / "web")
-    ) as server:
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path / "web")) as server:
+        server.asked = []
+        server.faults = {}
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         yield server
         server.shutdown()
+
+
+@pytest.fixture
+def command(server, tmp_path):
+    def command(status):
+        options = ["--atlas", "cc200", "--pipeline", "ccs", "--no-global-signal-regression"]
+        places = ["-o", str(tmp_path / "cache"), "--mirror", f"http://127.0.0.1:{server.server_port}"]
+        result = CliRunner().invoke(main, ["fetch", *options, *places], catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result.output
+
+    return command
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 @pytest.fixture
@@ -53,7 +110,7 @@ def test_offline_the_cache_serves_and_anything_else_fails_clearly(fetch, monkeyp
 
     monkeypatch.setattr("socket.socket.connect", offline)
     assert fetch("CMU") == folder
-    with pytest.raises(InputError, match=r"Yale_0050003_rois_cc200\.1D could not be fetched.*unreachable"):
+    with pytest.raises(InputError, match=r"Yale_0050003_rois_cc200\.1D.*not be fetched.*unreachable"):
         fetch("YALE")
 
 
@@ -66,3 +123,104 @@ def test_scans_are_usable_without_the_atlas_image(fetch, tmp_path):
     (tmp_path / "web/Resources/cc200_roi_atlas.nii.gz").unlink()
     with pytest.warns(UserWarning, match="404"):
         assert len(list(fetch().glob("*.1D"))) == 4
+    assert (tmp_path / "cache/ABIDE_pcp/CC200_ROI_labels.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        (404, "HTTP 404"),
+        (503, "HTTP 503"),
+        ("hang up", "closed connection"),
+        (CUT_OFF, "cut off"),
+        (b"<html>Please log in</html>", "some other page"),
+        (b"1 2 3\n4 5", "damaged"),
+        (b"", "damaged"),
+    ],
+)
+def test_after_a_failure_the_rest_is_fetched_and_a_rerun_completes(fault, cause, server, command, tmp_path):
+    failing = "CMU_b_0050002_rois_cc200.1D"
+    server.faults[failing] = fault
+    output = command(status=1)
+    assert "1 of 4 scans" in output
+    assert [cause in line for line in output.splitlines() if failing in line] == [True]
+    others = contents(tmp_path / SERVED)
+    del others[failing]
+    assert contents(tmp_path / FETCHED) == others
+    assert (tmp_path / "cache/ABIDE_pcp/cc200_roi_atlas.nii.gz").exists()
+
+    server.faults.clear()
+    server.asked.clear()
+    command(status=0)
+    assert server.asked == [failing]
+    assert contents(tmp_path / FETCHED) == contents(tmp_path / SERVED)
+
+
+def test_many_absent_files_are_one_line_and_stop_nothing(server, publish, command, tmp_path):
+    publish(MANY | SCANS)
+    server.faults["Olin"] = 404
+    output = command(status=1)
+    assert "12 of 16 scans" in output
+    assert output.count("HTTP 404") == 1
+    assert output.count("Olin_") == 3
+    assert "and 9 more" in output
+    assert len(contents(tmp_path / FETCHED)) == 4
+
+
+@pytest.mark.parametrize("fault", ["silent", "hang up", 504])
+def test_a_server_that_is_down_is_asked_only_a_few_times(fault, server, publish, command, monkeypatch):
+    publish(MANY | SCANS)
+    server.faults["Olin"] = 404
+    command(status=1)
+    server.faults = {"/": fault}
+    server.asked.clear()
+    if fault == "silent":
+        monkeypatch.setattr("ksic_connect.io.download._SILENT_SECONDS", 0.1)
+    output = command(status=1)
+    assert len(server.asked) <= 5
+    assert "12 of 16 scans" in output
+    assert "and 2 more: could not be fetched" in output
+    assert "and 4 more: not tried" in output
+
+
+def test_scattered_failures_are_not_taken_for_a_server_that_is_down(server, publish, command):
+    publish(MANY)
+    server.faults = dict.fromkeys(list(MANY)[::2], "hang up")
+    output = command(status=1)
+    assert "6 of 12 scans" in output
+    assert "not tried" not in output
+
+
+@pytest.mark.parametrize("fault", [403, CUT_OFF, b"<html>Please log in</html>"])
+def test_a_failed_table_leaves_nothing_behind(fault, server, command, tmp_path):
+    server.faults[TABLE] = fault
+    assert "phenotypic table" in command(status=2)
+    assert contents(tmp_path / "cache/ABIDE_pcp") == {}
+
+
+def test_a_damaged_copy_is_named_and_left_alone(command, write, tmp_path):
+    damaged = write(f"{FETCHED}/CMU_a_0050001_rois_cc200.1D", "1 2 3\n4 5")
+    assert f"{damaged.name}: the copy on disk is damaged" in command(status=1)
+    assert damaged.read_text() == "1 2 3\n4 5"
+    assert len(contents(tmp_path / FETCHED)) == 4
+
+
+def test_a_full_disk_is_not_blamed_on_the_server(fetch, command, tmp_path, monkeypatch):
+    before = contents(fetch("CMU"))
+
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full)
+    assert "The disk is full" in command(status=1)
+    assert contents(tmp_path / FETCHED) == before
+
+
+def test_nilearn_finds_what_was_fetched(fetch, server, tmp_path):
+    fetch()
+    server.asked.clear()
+    strategy = {"pipeline": "ccs", "band_pass_filtering": True, "derivatives": ["rois_cc200"]}
+    url = f"http://127.0.0.1:{server.server_port}"
+    found = fetch_abide_pcp(tmp_path / "cache", quality_checked=False, url=url, verbose=0, **strategy)
+    assert len(found.rois_cc200) == 4
+    assert server.asked == []
