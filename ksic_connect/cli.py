@@ -220,9 +220,13 @@ def report(out: Path, jobs: int | None) -> None:
 @click.option("--mirror", "url", metavar="URL", help="Download from here instead.")
 def fetch(**given: Any) -> None:
     """Download ABIDE sites and their atlas."""
-    from ksic_connect.io.fetch import fetch_abide
+    from ksic_connect.io.fetch import IncompleteFetchError, fetch_abide
 
-    folder = fetch_abide(progress=True, **{name: value for name, value in given.items() if value is not None})
+    options = {name: value for name, value in given.items() if value is not None}
+    try:
+        folder = fetch_abide(progress=True, **options)
+    except IncompleteFetchError as error:
+        _fail(str(error), SITE_FAILED)
     click.echo(
         f'The scans are in {folder}\nNext: ksic-connect run "{folder}" --atlas {given["atlas"]} -o out'
     )
