@@ -7,8 +7,11 @@ import numpy as np
 import pytest
 
 from ksic_connect.errors import InputError
+from ksic_connect.io.atlases.add_labels import with_labels
 from ksic_connect.io.atlases.built_in import recognise_atlas
 from ksic_connect.io.atlases.load_atlas import load_atlas
+from ksic_connect.io.atlases.sides import note_wrong_sides
+from ksic_connect.io.notes import Notes
 
 SIZES = {"cc400": 392, "cc200": 200, "aal": 116, "ho": 111, "ez": 116, "tt": 97, "dosenbach160": 161}
 
@@ -177,3 +180,102 @@ def test_voxels_get_the_hemisphere_and_network_of_their_place(own_atlas, rng, sa
     table = only(read(scan, voxels=True, mask=own_atlas)).atlas.table
     assert table.loc["1_1_1"].tolist() == [-10, -92, -2, pytest.approx(8), "L", "Visual", ""]
     assert table.loc["11_37_5"].tolist() == [10, -20, 6, pytest.approx(8), "R", "", ""]
+
+
+WITHOUT_IDS = [
+    "x,y,z,name,net name\n53.5,1,2,a,Aud\n7.25,3,-4,b,DMN\n12,5,6,c,DMN\n",
+    "X\tY\tZ\tLabel\n3\t1\t2\ta\n1\t3\t4\tb\n2\t5\t6\tc\n",
+    "R,G,B,name\n3,0,0,a\n1,0,0,b\n2,0,0,c\n",
+    "volume,name\n3,a\n1,b\n2,c\n",
+    "score,name\n3.5,a\n1.5,b\n2.5,c\n",
+    "x,y,z,name\n0,0,0,Background\n3,1,2,a\n1,3,4,b\n2,5,6,c\n",
+    "-3,1,2,a\n1,3,4,b\n2,5,6,c\n",
+    "a 30 1 2\nb 10 3 -4\nc 20 5 6\n",
+    "bg\na\nb\nc\n",
+]
+
+
+@pytest.mark.parametrize("table", WITHOUT_IDS)
+@pytest.mark.parametrize("header", [None, ["0", "1", "2"], ["4", "1", "2"], ["2001", "2002", "9170"]])
+def test_rows_without_ids_are_the_regions_in_order(table, header, simulate, write, read, only):
+    write("data/a.tsv", simulate(20, 3), header)
+    study = read("data", atlas_labels=write("regions.txt", table))
+    assert list(only(study).atlas.table["name"]) == ["a", "b", "c"]
+    assert "has no ids" in study.notes[0]
+
+
+@pytest.mark.parametrize("names", ["Areas a b c d e", "b c d e"])
+@pytest.mark.parametrize("header", [None, list("01234"), list("12345")])
+def test_a_row_too_many_or_too_few_never_shifts_names(names, header, simulate, write, read):
+    write("data/a.tsv", simulate(20, 5), header)
+    study = read("data", atlas_labels=write("regions.txt", names.replace(" ", "\n")))
+    assert not study.sites and "without ids" in study.left_out[0].reason
+
+
+def test_a_list_still_names_scans_that_lack_a_region(simulate, write, read, only):
+    write("data/a.tsv", simulate(20, 3), ["1", "2", "4"])
+    site = only(read("data", atlas_labels=write("regions.txt", "a\nb\n3 v\nd\n")))
+    assert list(site.atlas.table["name"]) == ["a", "b", "d"]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Thal\r\n7 1 2 3 255\r\n8 Av\r\n2 0 0 0 255\r\n",
+        "???\n0 255 255 255 0\n\n8 Av\n2\t1\t2\t3\t255\n\nThal\n7 1 2 3 255",
+        '# ITK-SnAP\n0 0 0 0 0 0 0 "Clear Label"\n2 255 0 0 1 1 1 "8 Av"\n7 0 255 0 1 1 1 "Thal"\n',
+    ],
+)
+def test_lists_with_colours(table, own_atlas, write):
+    assert load_atlas(own_atlas, write("list.txt", table)).table.name.to_dict() == {"2": "8 Av", "7": "Thal"}
+
+
+@pytest.mark.parametrize("rest", ["b\n", "b\nc\n7 1 2 3 255\n"])
+def test_a_broken_workbench_list_is_refused(rest, own_atlas, write):
+    with pytest.raises(InputError, match="breaks Workbench's pattern"):
+        load_atlas(own_atlas, write("list.txt", f"a\n2 1 2 3 255\n{rest}"))
+
+
+def side_notes(write, names, xs):
+    rows = [f"{k + 1},{name},{x},0,0" for k, (name, x) in enumerate(zip(names, xs, strict=True))]
+    notes = Notes()
+    with_labels(None, write("sides.csv", "\n".join(["id,name,x,y,z", *rows])), notes)
+    return notes.lines()
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        ("Insula_L", "Insula_R"),
+        ("L_V1_ROI", "R_V1_ROI"),
+        ("Left Amygdala", "Right Amygdala"),
+        ("7Networks_LH_Vis_1", "7Networks_RH_Vis_1"),
+        ("ctx-lh-insula", "ctx-rh-insula"),
+        ("HIP-lh", "HIP-rh"),
+        ("LeftInsula", "RightInsula"),
+        ("AInsula (L)", "AInsula (R)"),
+    ],
+)
+def test_names_on_the_wrong_side(pair, write):
+    assert side_notes(write, pair * 3, [-30, 30] * 3) == []
+    (note,) = side_notes(write, pair * 3, [30, -30] * 3)
+    assert "6 of 6 regions" in note and "flipped" in note
+
+
+def test_midline_and_stray_regions_raise_no_doubt(write):
+    names = ["a_L", "a_R"] * 10
+    assert side_notes(write, names, [2, -3] * 7 + [-30, 30] * 2 + [30, 30]) == []
+    assert "4 of 20" in side_notes(write, names, [-30, 30] * 8 + [15, -15] * 2)[0]
+
+
+@pytest.mark.parametrize("name", SIZES)
+def test_built_in_names_are_on_their_side(name):
+    table = load_atlas(name).table
+    notes = Notes()
+    note_wrong_sides(table, table["x"], Path(name), notes)
+    assert notes.lines() == []
+
+
+def test_a_flipped_image(own_atlas, write):
+    with pytest.warns(UserWarning, match="2 of 2 regions lie in the other hemisphere"):
+        load_atlas(own_atlas, write("labels.csv", "id,name,hemi\n2,Cuneus,R\n7,Thalamus,L\n"))

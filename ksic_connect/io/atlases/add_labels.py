@@ -8,10 +8,15 @@ import pandas as pd
 from ksic_connect.data.atlas import NUMBER_COLUMNS, TEXT_COLUMNS, Atlas, table_for
 from ksic_connect.errors import InputError
 from ksic_connect.io.atlases.label_tables import read_labels
+from ksic_connect.io.atlases.sides import note_wrong_sides
 from ksic_connect.io.formats.series_matrix import counting_ids
 from ksic_connect.io.notes import Notes, some
 
-_BACKGROUND_NAME = r"(?i)background|unknown|none|empty|unlabell?ed|clear label|\?*"
+_BACKGROUND_NAME = r"(?i)background.*|bg|unknown|none|empty|unlabell?ed|clear label|\?*"
+
+
+class ListedAtlas(Atlas):
+    """The atlas of a label table without ids. Its ids only count the rows, until scans give the true ones."""
 
 
 def with_labels(atlas: Atlas | None, path: Path, notes: Notes) -> Atlas:
@@ -20,15 +25,19 @@ def with_labels(atlas: Atlas | None, path: Path, notes: Notes) -> Atlas:
     The table's names, hemispheres and networks overrule the atlas's. Its coordinates only fill gaps.
     """
     labels = read_labels(path, notes)
-    if isinstance(labels.index, pd.RangeIndex):
+    has_ids = not isinstance(labels.index, pd.RangeIndex)
+    if not has_ids:
         labels = _number_in_order(labels, atlas, path, notes)
     if atlas is None:
         background = (labels.index == "0") & _is_background(labels["name"])
-        return Atlas(path.name, table_for(labels, labels.index[~background]))
+        table = table_for(labels, labels.index[~background])
+        note_wrong_sides(table, table["x"], path, notes)
+        return Atlas(path.name, table) if has_ids else ListedAtlas(path.name, table)
     _check_ids(labels, atlas, path, notes)
     given = table_for(labels, atlas.table.index)
     table = atlas.table.fillna(given[NUMBER_COLUMNS])
     table[TEXT_COLUMNS] = given[TEXT_COLUMNS].where(given[TEXT_COLUMNS] != "", table[TEXT_COLUMNS])
+    note_wrong_sides(given, table["x"], path, notes)
     return replace(atlas, table=table)
 
 

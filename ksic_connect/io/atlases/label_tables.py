@@ -6,18 +6,19 @@ from pathlib import Path
 import pandas as pd
 
 from ksic_connect.data.atlas import COORDINATE_COLUMNS
+from ksic_connect.data.text_columns import parse_numbers
 from ksic_connect.errors import InputError
+from ksic_connect.io.atlases.label_lists import first_row_with_id, headerless_table, workbench_list
 from ksic_connect.io.atlases.region_names import describe_names, hemisphere_named, network_named
+from ksic_connect.io.formats.comments import is_comment, is_prose
 from ksic_connect.io.formats.text_encoding import read_text
 from ksic_connect.io.formats.text_tables import (
     SPACES,
-    Row,
     TableStart,
-    as_frame,
+    column_key,
     find_column,
-    find_header_with,
+    find_header,
     split_line,
-    split_rows,
     table_at,
     to_numbers,
 )
@@ -27,16 +28,17 @@ _ID_KEYS = ("index", "id", "roinumber", "roiid", "regionid", "labelid", "roilabe
 _NAME_KEYS = ("name", "regionname", "roiname", "labelname", "label", "region", "roi", "parcel")
 _NETWORK_KEYS = ("network", "networklabel", "yeo7", "yeo")
 _HEMISPHERE_KEYS = ("hemisphere", "hemi")
-_COORDINATE_KEYS = (("x", "y", "z"), ("mnix", "mniy", "mniz"), ("r", "a", "s"))
+_COORDINATE_KEYS = (("x", "y", "z"), ("xmni", "ymni", "zmni"), ("mnix", "mniy", "mniz"), ("r", "a", "s"))
 
-# A line that starts with a whole number. The group is the delimiter after it.
-_ID_ROW = re.compile(r'\s*"?\d+(?:\.0+)?(?:[eE]\+\d+)?"? *([\t;,|]| (?=\S))')
+# Columns of numbers that describe a region, and so do not identify it.
+_MEASURE = re.compile(
+    r"[yzrgba]|red|green|blue|alpha|rgba?|colou?r.*|size.*|vol(ume)?(mm3?)?|n?voxels|radius|net(work)?.*|yeo.*"
+    r"|.*(mni|tal|coord|cog|cent(er|re|roid)).*[xyz]|[xyz](mni|tal|mm|coord).*"
+)
 _ID_CELL = r"#?\d+(\.\d+)?([eE]\+\d+)?"
 
 # Judgement: another scheme's "Default" or "Visual" is not Yeo's, so nearly all of a column must be Yeo's.
 _MIN_YEO_SHARE = 0.8
-# Convention: a colour table follows each name with red, green, blue and alpha.
-_COLOUR_CELLS = 4
 
 
 def read_labels(path: Path, notes: Notes) -> pd.DataFrame:
@@ -71,17 +73,33 @@ def _add_stated_columns(table: pd.DataFrame, frame: pd.DataFrame, path: Path) ->
             table["network"] = networks
     if column := find_column(frame, _HEMISPHERE_KEYS):
         table["hemisphere"] = frame[column].map(hemisphere_named)
-    for keys in _COORDINATE_KEYS:
-        columns = [find_column(frame, [key]) for key in keys]
-        if all(columns):
-            for axis, column in zip(COORDINATE_COLUMNS, columns, strict=True):
-                table[axis] = to_numbers(frame[column], path)
+    if columns := _coordinate_columns(list(frame)):
+        for axis, column in zip(COORDINATE_COLUMNS, columns, strict=True):
+            table[axis] = to_numbers(frame[column], path)
+
+
+def _coordinate_columns(names: list[str]) -> list[str]:
+    """Give the columns of x, y and z, or none unless all three are there."""
+    for keys in reversed(_COORDINATE_KEYS):
+        columns = [column for key in keys if (column := find_column(names, [key]))]
+        if len(columns) == len(keys):
+            return columns
+    return []
 
 
 def _id_column(frame: pd.DataFrame, numeric: list[str]) -> str | None:
-    """Give the numeric column that is named like ids, or else the first column if that is numeric."""
-    named = [find_column(frame, [key]) for key in (*_ID_KEYS, *_NAME_KEYS)]
-    return next((column for column in [*named, frame.columns[0]] if column in numeric), None)
+    """Give the numeric column that is named like ids, or else the first column if it can be ids."""
+    for key in (*_ID_KEYS, *_NAME_KEYS):
+        if (column := find_column(frame, [key])) in numeric:
+            return column
+    first = frame.columns[0]
+    if first not in numeric or first in _coordinate_columns(list(frame)):
+        return None
+    if _MEASURE.fullmatch(column_key(first)):
+        return None
+    numbers = parse_numbers(frame[first].str.lstrip("#")).numbers.dropna()
+    is_grouping = 2 * numbers.nunique() <= len(numbers)
+    return None if is_grouping or (numbers % 1).any() or (numbers < 0).any() else first
 
 
 def _region_ids(column: pd.Series, path: Path) -> pd.Index:
@@ -95,51 +113,31 @@ def _region_ids(column: pd.Series, path: Path) -> pd.Index:
 
 
 def _read_frame(path: Path, notes: Notes) -> pd.DataFrame:
-    """Read a table with a header, ids and names without one, or a plain list of names."""
+    """Read Workbench's list, a table with a header or without one, or a plain list of names."""
     text = read_text(path, notes)
     lines = text.split("\n")
-    first_row = _first_row_with_id(lines)
-    if header := _find_label_header(lines, first_row):
-        frame = table_at(text, header, path)
-    elif first_row:
-        rows = [
-            Row(row.number, _id_and_name(row.cells, first_row.delimiter))
-            for row in split_rows(text, first_row, path)
-            if not row.cells[0].startswith("#")
-        ]
-        frame = as_frame(["id", "name"], rows, path)
-    else:
-        rows = [
-            Row(number, [line.strip().strip('"')]) for number, line in enumerate(lines, 1) if line.strip()
-        ]
-        frame = as_frame(["name"], rows, path)
+    frame = workbench_list(lines, path)
+    if frame is None:
+        first_row = first_row_with_id(lines)
+        if header := _find_label_header(lines, first_row):
+            frame = table_at(text, header, path)
+        else:
+            frame = headerless_table(text, first_row, path)
     if frame.empty:
         raise InputError(f"{path}: lists no region. Give a table with the columns id and name.")
     return frame
 
 
-def _first_row_with_id(lines: list[str]) -> TableStart | None:
-    for index, line in enumerate(lines):
-        if found := _ID_ROW.match(line):
-            return TableStart(index, found[1])
-    return None
-
-
 def _find_label_header(lines: list[str], first_row: TableStart | None) -> TableStart | None:
-    above = lines[: first_row.line] if first_row else lines
-    header = find_header_with("\n".join(above), (*_ID_KEYS, *_NAME_KEYS))
-    if header is None:
+    def is_header(cells: list[str]) -> bool:
+        return bool(find_column(cells, (*_ID_KEYS, *_NAME_KEYS)) or _coordinate_columns(cells))
+
+    above = lines[: first_row.line + 1] if first_row else lines
+    header = find_header("\n".join(above), is_header)
+    if header is None or (first_row and header.line == first_row.line):
         return None
     line = lines[header.line]
-    is_title = first_row is not None and len(split_line(line, first_row.delimiter)) < 2
-    is_comment = header.delimiter == SPACES and line.startswith("#")
-    return None if is_title or is_comment else header
-
-
-def _id_and_name(cells: list[str], delimiter: str) -> list[str]:
-    if delimiter != SPACES:
-        return cells[:2]
-    region, *words = cells
-    if len(words) > _COLOUR_CELLS and all(word.isdigit() for word in words[-_COLOUR_CELLS:]):
-        words = words[:-_COLOUR_CELLS]
-    return [region, " ".join(words)]
+    cells = split_line(line, first_row.delimiter if first_row else header.delimiter)
+    is_title = first_row is not None and len(cells) < 2
+    is_remark = is_comment(line) and (header.delimiter == SPACES or is_prose(line, cells))
+    return None if is_title or is_remark else header

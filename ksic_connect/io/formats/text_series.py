@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ksic_connect.errors import InputError
 from ksic_connect.io import limits
+from ksic_connect.io.formats.comments import is_comment
 from ksic_connect.io.formats.counters import split_counters
 from ksic_connect.io.formats.series_matrix import NUMBER, Matrix, is_count, region_id
 from ksic_connect.io.formats.text_encoding import read_text
@@ -18,7 +19,6 @@ from ksic_connect.io.formats.text_series_lines import (
     guess_delimiter,
     has_content,
     is_blank,
-    is_comment,
     is_values,
 )
 from ksic_connect.io.formats.text_tables import MISSING_CELLS, SPACES, Row, split_line
@@ -55,7 +55,7 @@ def parse_text_matrix(text: str, path: Path, notes: Notes) -> Matrix:
     limits.require_at_most(width * len(body), limits.MAX_TABLE_VALUES, "cells", path)
 
     padded = _ends_with_delimiter(body, sample, delimiter)
-    header = find_series_header(above, delimiter, width, padded, path)
+    header = find_series_header(above, delimiter, width, padded, path, notes)
     n_text_columns = count_text_columns(sample, header)
     # An empty last column with a name is a missing region, and stays.
     if padded and not (header.names and header.names[-1]):

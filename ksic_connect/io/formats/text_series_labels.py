@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ksic_connect.errors import InputError
+from ksic_connect.io.formats.comments import is_comment, is_prose, may_be_prose
 from ksic_connect.io.formats.series_matrix import MARKED_ID, Matrix, as_labels, is_count, region_id
-from ksic_connect.io.formats.text_series_lines import Line, guess_delimiter, is_comment, is_label, is_text
+from ksic_connect.io.formats.text_series_lines import Line, guess_delimiter, is_label, is_text
 from ksic_connect.io.formats.text_tables import SPACES, column_key, split_line
 from ksic_connect.io.notes import Notes
 
@@ -22,6 +23,8 @@ _INDEX_COLUMN = re.compile(r"(unnamed0|index|idx|row(names?)?|x)?")
 _REGION_COLUMN = re.compile(r"(region|roi|parcel|label|node)(id|name)?|name")
 # Names for time that a region may have too.
 _AMBIGUOUS_TIME_COLUMNS = ("t", "tr", "ts")
+# Judgement: above the share of numbers in a remark such as "200 x 8".
+_MIN_ID_SHARE = 0.7
 
 
 class Header(NamedTuple):
@@ -31,7 +34,16 @@ class Header(NamedTuple):
     has_marked_ids: bool = False
 
 
-def find_series_header(above: list[Line], delimiter: str, width: int, padded: bool, path: Path) -> Header:
+class _Comment(NamedTuple):
+    """The cells of a comment that may be names, and whether a delimiter of the rows parts them."""
+
+    cells: list[str]
+    is_delimited: bool
+
+
+def find_series_header(
+    above: list[Line], delimiter: str, width: int, padded: bool, path: Path, notes: Notes
+) -> Header:
     """Find the line with a label for each column that is nearest to the values.
 
     Parameters
@@ -44,40 +56,72 @@ def find_series_header(above: list[Line], delimiter: str, width: int, padded: bo
     padded : bool
         The lines of values end with the delimiter.
     path : Path
+    notes : Notes
 
     Returns
     -------
     Header
         Without names if there is no such line.
     """
-    # A comment with as many words as there are columns serves only if nothing better is found.
+    # A comment of names serves only if no surer header is found.
     comments = []
     for line in reversed(above):
         cells = _header_cells(line.text, delimiter, width, padded)
         filled = [cell for cell in cells if cell]
-        mostly_ids = 2 * sum(region_id(cell).isdecimal() for cell in filled) > len(filled)
+        are_ids = [region_id(cell).isdecimal() for cell in filled]
         half_filled = 2 * len(filled) >= width
-        is_prose = is_comment(line.text) and delimiter == SPACES and not mostly_ids
-        if len(filled) > 1 and half_filled:
-            if len(cells) == width - 1 and not is_comment(line.text):
-                cells = [_UNNAMED, *cells]  # R leaves the row names without a heading.
-            if len(cells) == width and is_prose:
-                comments.append(Header(cells))
-            elif len(cells) == width:
-                # R puts an X before any number, be it a region's or a volume's.
-                is_marked = bool(MARKED_ID.fullmatch(filled[-1])) and not filled[-1].startswith("X")
-                return Header(cells, is_marked)
-        if len(filled) > 2 and (mostly_ids or (delimiter != SPACES and half_filled)):
+        is_commented = is_comment(line.text)
+        if len(filled) < 2:
+            continue
+        if is_commented and not (half_filled and _are_ids(are_ids)):
+            if half_filled and not is_prose(line.text, filled):
+                comments.append(_Comment(cells, delimiter != SPACES and delimiter in line.text))
+            continue
+        if len(cells) == width - 1 and half_filled and not is_commented:
+            cells = [_UNNAMED, *cells]  # R leaves the row names without a heading.
+        if len(cells) == width and half_filled:
+            return _as_header(cells)
+        mostly_ids = 2 * sum(are_ids) > len(filled)
+        is_meant_as_header = len(filled) > 2 and (mostly_ids or (delimiter != SPACES and half_filled))
+        if is_meant_as_header and not any(len(comment.cells) == width for comment in comments):
             raise InputError(
                 f"{path}: the header in line {line.number} has {len(cells)} columns, and the rows have "
                 f"{width}. Export the file again."
             )
-    return comments[0] if comments else Header([])
+    return _header_among(comments, width, path, notes)
+
+
+def _are_ids(are_ids: list[bool]) -> bool:
+    """Tell whether the cells of a comment are ids, apart from a corner or a few nuisance signals."""
+    return sum(are_ids) >= max(2, _MIN_ID_SHARE * (len(are_ids) - (not are_ids[0])))
+
+
+def _as_header(cells: list[str]) -> Header:
+    last = next(cell for cell in reversed(cells) if cell)
+    # R puts an X before any number, be it a region's or a volume's.
+    return Header(cells, bool(MARKED_ID.fullmatch(last)) and not last.startswith("X"))
+
+
+def _header_among(comments: list[_Comment], width: int, path: Path, notes: Notes) -> Header:
+    """Give the first comment with a name for each column, if possible one delimited as the rows are."""
+    fitting = [comment for comment in comments if len(comment.cells) == width]
+    if not fitting:
+        if any(comment.is_delimited and len(comment.cells) > 2 for comment in comments):
+            notes.add("a comment lists more or fewer names than there are columns, and is ignored.", path)
+        return Header([])
+    best = max(fitting, key=lambda comment: comment.is_delimited)
+    if not best.is_delimited and may_be_prose(best.cells):
+        is_sentence_case = best.cells[0].istitle() and all(map(str.islower, best.cells[1:]))
+        if is_sentence_case:
+            notes.add("a comment has a word for each column, but reads as a remark, and is ignored.", path)
+            return Header([])
+        notes.add("the words of a comment are read as the columns' names. If they are not, remove it.", path)
+    return _as_header(best.cells)
 
 
 def _header_cells(line: str, delimiter: str, width: int, padded: bool) -> list[str]:
     """Split a line that may be a header, allowing for a comment sign and a delimiter at the end."""
-    cells = split_line(re.sub(r"^\s*[#%]+ +", "", line), delimiter)
+    cells = split_line(re.sub(r"^\s*(#+ +|%+ *|// *)", "", line), delimiter)
     if len(cells) == 1 and is_comment(line):
         cells = split_line(line.lstrip("#% "), guess_delimiter(line))
     if len(cells) == width + 1 and cells[0] == "#":

@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from ksic_connect.io.formats.comments import is_comment
 from ksic_connect.io.formats.series_matrix import NUMBER
 from ksic_connect.io.formats.text_tables import MISSING_CELLS, SPACES, first_lines, split_line
 
@@ -11,9 +12,6 @@ _SAMPLED_LINES = 60
 SAMPLED_CELLS = 50
 # Judgement: low enough that a short scan under a long title still counts.
 _MIN_NUMERIC_LINE_SHARE = 0.25
-
-# A spreadsheet's errors start with "#", and are cells.
-_COMMENT = re.compile(r'[ "]*(%|#(?!N/A|DIV/0|VALUE|NUM|REF|NAME\?))')
 
 
 class Line(NamedTuple):
@@ -39,11 +37,6 @@ def _is_id_and_name(cells: list[str]) -> bool:
 def is_blank(line: str) -> bool:
     """Tell whether a line has nothing but delimiters and quotes."""
     return not line.lstrip(' \t;,|"')
-
-
-def is_comment(line: str) -> bool:
-    """Tell whether a line starts with ``#`` or ``%``."""
-    return _COMMENT.match(line) is not None
 
 
 def has_content(line: str) -> bool:

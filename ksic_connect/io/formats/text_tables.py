@@ -10,14 +10,15 @@ import pandas as pd
 
 from ksic_connect.data.text_columns import parse_numbers
 from ksic_connect.errors import InputError
+from ksic_connect.io.formats.comments import is_comment
 from ksic_connect.io.formats.text_encoding import read_text
 from ksic_connect.io.notes import Notes
 
 MISSING_CELLS = frozenset({"", "na", "n/a", "nan", "#n/a", "<na>", "null", "-9999", "-9999.0", "no_filename"})
 # As a delimiter, a space stands for any run of white space.
 SPACES = " "
-_DELIMITERS = ("\t", ";", ",", "|", SPACES)
-# Judgement: room for a title and comments above the header.
+DELIMITERS = ("\t", ";", ",", "|", SPACES)
+# Judgement: room for a title above the header. Comments do not count.
 _HEADER_SEARCH_LINES = 30
 
 
@@ -74,20 +75,25 @@ def find_column(names: Iterable[str], keys: Sequence[str]) -> str | None:
     return next((by_key[key] for key in keys if key in by_key), None)
 
 
-def find_header_with(text: str, keys: Sequence[str]) -> TableStart | None:
+def find_header_with(
+    text: str, keys: Sequence[str], delimiters: Sequence[str] = DELIMITERS
+) -> TableStart | None:
     """Find the header that has a column with one of ``keys``."""
-    return find_header(text, lambda cells: find_column(cells, keys) is not None)
+    return find_header(text, lambda cells: find_column(cells, keys) is not None, delimiters)
 
 
-def find_header(text: str, is_header: Callable[[list[str]], bool]) -> TableStart | None:
+def find_header(
+    text: str, is_header: Callable[[list[str]], bool], delimiters: Sequence[str] = DELIMITERS
+) -> TableStart | None:
     """Find the header among the first lines.
 
     A title can pass ``is_header`` too. So a line that a delimiter other than spaces splits is preferred,
-    then the line with most cells, then the first.
+    then the line with most cells, then the first. A comment counts only if no header follows it.
     """
+    lines = first_lines(text, _HEADER_SEARCH_LINES)
     ranks: dict[TableStart, tuple[bool, int]] = {}
-    for index, line in enumerate(first_lines(text, _HEADER_SEARCH_LINES)):
-        for delimiter in _DELIMITERS:
+    for index, line in enumerate(lines):
+        for delimiter in delimiters:
             cells = split_line(line, delimiter)
             filled = [cell for cell in cells if cell]
             if delimiter == SPACES and (len(filled) == 1 or re.search(r"[\t;,|]", line)):
@@ -95,12 +101,35 @@ def find_header(text: str, is_header: Callable[[list[str]], bool]) -> TableStart
             if is_header(filled):
                 is_delimited = delimiter != SPACES and len(cells) > 1
                 ranks[TableStart(index, delimiter)] = (is_delimited, len(filled))
-    return max(ranks, key=ranks.__getitem__, default=None)
+    comments = [start for start in ranks if is_comment(lines[start.line])]
+    plain = [start for start in ranks if start not in comments]
+    best = max(plain, key=ranks.__getitem__, default=None)
+    heading = [start for start in comments if _heads_rows(lines, start)]
+    if heading and (best is None or (best.line < heading[-1].line and ranks[best] < ranks[heading[-1]])):
+        return heading[-1]
+    return best
+
+
+def _heads_rows(lines: list[str], start: TableStart) -> bool:
+    """Tell whether the row below a comment has the comment's delimiter, and no more cells than it."""
+    below = (line for line in lines[start.line + 1 :] if line.strip() and not is_comment(line))
+    n_names = len(split_line(lines[start.line], start.delimiter))
+    row = next(below, None)
+    if row is None:
+        return True
+    n_cells = len(split_line(row.rstrip(start.delimiter), start.delimiter))
+    return min(n_names, 2) <= n_cells <= n_names
 
 
 def first_lines(text: str, n_lines: int) -> list[str]:
-    """Give the first lines of a text, without splitting the rest."""
-    return text.split("\n", n_lines)[:n_lines]
+    """Give the first ``n_lines`` lines that are not comments, with the comments among them."""
+    lines = []
+    for found in re.finditer(r"^.*$", text, re.MULTILINE):
+        lines.append(found[0])
+        n_lines -= not is_comment(found[0])
+        if n_lines == 0:
+            break
+    return lines
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

@@ -11,6 +11,7 @@ from ksic_connect.data.missing import missing_regions
 from ksic_connect.data.read_options import BUILT_IN_ATLASES
 from ksic_connect.errors import InputError
 from ksic_connect.io import limits
+from ksic_connect.io.atlases.add_labels import ListedAtlas
 from ksic_connect.io.find.path_names import named_atlas
 from ksic_connect.io.formats.series_matrix import Matrix, counting_ids, is_count, region_set
 from ksic_connect.io.notes import SHOWN_FEW, Notes, some
@@ -62,6 +63,9 @@ def with_region_ids(matrix: Matrix, atlas: Atlas | None, path: Path, notes: Note
     known = tuple(atlas.table.index.tolist())
     ids = matrix.columns and _translated(matrix.columns, atlas)
     if ids is not None and not _are_positions(ids, known):
+        if isinstance(atlas, ListedAtlas) and ids == matrix.columns and all(map(str.isdecimal, ids)):
+            _check_rows_fit(ids, known, atlas.name, path)
+            return matrix
         _check_fit(ids, known, atlas.name, path)
         return replace(matrix, columns=ids)
     if width != len(known):
@@ -121,6 +125,16 @@ def _are_positions(ids: Ids, known: Ids) -> bool:
     if not is_count(ids) or set(ids) == set(known):
         return False
     return len(ids) == len(known) or ids[0] == "0"
+
+
+def _check_rows_fit(ids: Ids, rows: Ids, table_name: str, path: Path) -> None:
+    """Raise InputError unless a list has a row for each id, or for each number up to the highest id."""
+    has_gaps = set(ids) <= set(rows) and rows[-1] in ids and 2 * len(ids) >= len(rows)
+    if len(ids) != len(rows) and not has_gaps:
+        raise InputError(
+            f"{path}: has {len(ids)} regions, and {table_name} has {len(rows)} rows without ids. "
+            "Give that table a column id, or one row for each region."
+        )
 
 
 def _check_fit(ids: Ids, known: Ids, atlas_name: str, path: Path) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from ksic_connect.data.atlas import Atlas, atlas_for
 from ksic_connect.data.read_options import BUILT_IN_ATLASES, ReadOptions
 from ksic_connect.errors import InputError
-from ksic_connect.io.atlases.add_labels import with_labels
+from ksic_connect.io.atlases.add_labels import ListedAtlas, with_labels
 from ksic_connect.io.atlases.built_in import recognise_atlas
 from ksic_connect.io.atlases.load_atlas import open_atlas
 from ksic_connect.io.atlases.region_names import atlas_from_names
@@ -72,6 +72,9 @@ def atlas_of_site(atlas: Atlas | None, regions: tuple[str, ...], notes: Notes) -
                 f"Nothing says which atlas has these {len(regions)} regions. If it is {likely}, give --atlas."
             )
         return atlas_from_names(regions)
+    if isinstance(atlas, ListedAtlas):
+        has_row_for_each = len(regions) == len(atlas.table) and all(map(str.isdecimal, regions))
+        atlas = Atlas(atlas.name, atlas.table.set_axis(list(regions)) if has_row_for_each else atlas.table)
     unknown = [region for region in regions if region not in atlas.table.index]
     if unknown:
         notes.add(f"The atlas {atlas.name} lacks the regions {some(unknown)}, so they have no name or place.")
