@@ -67,3 +67,17 @@ def test_missing_text_leaves_a_condition_open(condition):
         None,
         None,
     ]
+
+
+def test_a_quoted_number_is_text_in_a_column_with_words():
+    rows = [{"DX": "0"}, {"DX": "pending"}, {"DX": "1"}, {"DX": ""}]
+    assert select("DX in ['0', '2']", rows, Notes()) == [True, False, False, None]
+    with pytest.raises(InputError, match="holds 'pending'"):
+        select("DX != 0", rows, Notes())
+
+
+def test_a_likely_code_for_missing_values_gets_a_note():
+    notes = Notes()
+    select("iq < 80 and age > 5", [{"iq": "-999", "age": "9"}, {"iq": "70", "age": "9"}], notes)
+    (note,) = notes.lines()
+    assert "iq holds -999" in note

@@ -1,151 +1,213 @@
-"""Phenotypic tables: a row for each subject, which gives its scans their site, motion and phenotypes."""
+"""Phenotypic tables: a row for each subject or visit, which gives scans their site, motion and phenotypes."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
 
 from ksic_connect.errors import InputError
 from ksic_connect.io.find.entry import Entry
-from ksic_connect.io.find.subjects_and_sites import subject_key
+from ksic_connect.io.find.id_columns import Roster, subject_column
+from ksic_connect.io.find.phenotype_files import is_phenotypic, names_its_ids, read_phenotypes
+from ksic_connect.io.find.stated_sites import assign_sites
 from ksic_connect.io.find.table_columns import (
     FILE_ID_KEYS,
     MOTION_KEYS,
     SITE_KEYS,
     SUBJECT_KEYS,
-    SURE_SUBJECT_KEYS,
     optional_numbers,
     records,
 )
-from ksic_connect.io.formats.endings import is_text_file, stem
-from ksic_connect.io.formats.text_encoding import read_head
-from ksic_connect.io.formats.text_tables import SPACES, find_column, find_header_with, read_table, split_line
+from ksic_connect.io.find.visits import occasions_of
+from ksic_connect.io.formats.text_tables import find_column
 from ksic_connect.io.notes import Notes, some
 
-# Judgement: so many lines, the header included, show whether a column of subjects repeats one subject.
-_SAMPLED_LINES = 20
+__all__ = ["add_phenotypes", "is_phenotypic"]
 
 
-def is_phenotypic(path: Path, named_so: bool) -> bool:
-    """Tell whether a file is a table with a column of subjects.
+class _Listing(NamedTuple):
+    """What one file says of one scan."""
 
-    Unless its name says so, it must not repeat one subject, as a scan with such a column does.
-    """
-    if not is_text_file(path):
-        return False
-    head = read_head(path)
-    if named_so:
-        return find_header_with(head, (*FILE_ID_KEYS, *SUBJECT_KEYS)) is not None
-    keys = (*FILE_ID_KEYS, *SURE_SUBJECT_KEYS)
-    start = find_header_with(head, keys)
-    if start is None or start.delimiter == SPACES:
-        return False
-    lines = head.split("\n")[start.line : start.line + _SAMPLED_LINES]
-    names, *rows = [split_line(line, start.delimiter) for line in lines]
-    column = names.index(find_column(names, keys) or "")
-    ids = [cells[column] for cells in rows if len(cells) > column]
-    return len(ids) == 1 or len(set(ids)) > 1
+    cells: dict[str, str]
+    site: str
+    motion: float | None
+    # Larger for a table above the scan, then for one in a deeper folder, then for one with file ids.
+    nearness: tuple[bool, int, bool]
 
 
-class _PhenotypicTable:
-    """A phenotypic table whose rows are found by subject id or by ABIDE's FILE_ID."""
+class _Study:
+    """The scans, looked up by subject and by folder, so that a table costs no more than its own rows."""
 
-    def __init__(self, path: Path, notes: Notes) -> None:
-        table = read_table(path, (*SUBJECT_KEYS, *FILE_ID_KEYS), notes)
-        file_id_column = find_column(table, FILE_ID_KEYS)
-        self.path = path
-        self.has_file_ids = file_id_column is not None
+    def __init__(self, entries: list[Entry], given_by_user: bool, notes: Notes) -> None:
+        self.listings: dict[Entry, list[_Listing]] = defaultdict(list)
+        self._given_by_user = given_by_user
+        self._notes = notes
+        self._roster = Roster(entries)
+        self._occasions = occasions_of(entries)
+        self._subjects = {entry.subject for entry in entries}
+        self._subjects_below = defaultdict(set)
+        for entry in entries:
+            for folder in entry.file.parents:
+                self._subjects_below[folder].add(entry.subject)
+        # The folders whose scans should be listed. None stands for all.
+        self._served: set[Path | None] = set()
+
+    def is_served(self, entry: Entry) -> bool:
+        """Tell whether a table should list a scan."""
+        return not self._served.isdisjoint([None, *entry.file.parents])
+
+    def add_file(self, path: Path) -> None:
+        """Record what a file says of each scan that it serves."""
+        of_sheets = defaultdict(list)
+        tables = read_phenotypes(path, self._roster, self._notes)
+        for table in tables:
+            for entry, listing in self._listings_in(table, path).items():
+                of_sheets[entry].append(listing)
+        if not of_sheets and not self._given_by_user and not names_its_ids(path):
+            self._notes.add("lists none of the scans' subjects, and is not used.", path)
+        for entry, listings in of_sheets.items():
+            self.listings[entry].append(_of_all_sheets(listings, path, self._notes))
+
+    def _listings_in(self, table: pd.DataFrame, path: Path) -> dict[Entry, _Listing]:
+        file_ids = find_column(table, FILE_ID_KEYS)
+        # Subject ids repeat from study to study, so a table above some of the scans serves only those.
+        serves_all = self._given_by_user or file_ids is not None or path.parent not in self._subjects_below
+        subjects = self._subjects if serves_all else self._subjects_below[path.parent]
+        id_columns = self._id_columns(table, len(subjects), path)
+        if id_columns:
+            self._served.add(None if serves_all else path.parent)
+        sheet = _Sheet(table, id_columns, path, self._notes)
+        rows_of = {
+            entry: sheet.at_site(entry, rows)
+            for entry, rows in self._roster.rows_of(table[column] for column in id_columns).items()
+            if serves_all or entry.file.is_relative_to(path.parent)
+        }
+        own_rows = rows_of
+        for occasions in self._occasions:
+            own_rows = occasions.narrow(own_rows, table, path, self._notes)
+        return {entry: sheet.listing(entry, rows, own_rows[entry]) for entry, rows in rows_of.items()}
+
+    def _id_columns(self, table: pd.DataFrame, n_subjects: int, path: Path) -> list[str]:
+        file_ids = find_column(table, FILE_ID_KEYS)
+        named = find_column(table, SUBJECT_KEYS)
+        if file_ids:
+            return [file_ids, named] if named else [file_ids]
+        column = subject_column(table, named, self._roster, n_subjects, path)
+        if column != named:
+            self._notes.add(f"its column {column} holds the scans' subjects, and is read as their id.", path)
+        return [column] if column else []
+
+
+class _Sheet:
+    """The rows of one table."""
+
+    def __init__(self, table: pd.DataFrame, id_columns: list[str], path: Path, notes: Notes) -> None:
+        self._path = path
+        self._notes = notes
         self._rows = records(table)
         self._line_numbers = list(table.index)
+        self._id_columns = id_columns
+        self._has_file_ids = find_column(table, FILE_ID_KEYS) is not None
         self._site_column = find_column(table, SITE_KEYS)
         try:
             self._motions = optional_numbers(table, MOTION_KEYS, path)
         except InputError as error:
             self._motions = [None] * len(table)
             notes.add(f"Head motion is unknown. {error}")
-        self._rows_of = defaultdict(list)
-        for column in filter(None, (file_id_column, find_column(table, SUBJECT_KEYS))):
-            for k, cell in enumerate(table[column]):
-                self._rows_of[subject_key(cell)].append(k)
 
-    def is_above(self, entry: Entry) -> bool:
-        """Tell whether a scan lies in the table's folder, or below it."""
-        return entry.file.is_relative_to(self.path.parent)
+    def at_site(self, entry: Entry, rows: list[int]) -> list[int]:
+        """Keep the rows at a scan's site, if there are any."""
+        return [k for k in rows if self._site(k).casefold() == entry.site.casefold()] or rows
 
-    def rows_of(self, entry: Entry) -> list[int]:
-        """Give the rows that may be a scan's: those at its site, if there are any."""
-        for name in (f"{entry.prefix}_{entry.subject}", stem(entry.file), entry.subject):
-            if rows := self._rows_of.get(subject_key(name)):
-                at_site = [k for k in rows if self.site(k).casefold() == entry.site.casefold()]
-                return at_site or rows
-        return []
+    def listing(self, entry: Entry, of_subject: list[int], own: list[int]) -> _Listing:
+        """Give the values on which a scan's own rows agree. Without such rows, give only its id and site."""
+        rows = own or of_subject
+        first = self._rows[rows[0]]
+        unknown = {name for k in rows for name in first if self._rows[k][name] != first[name]}
+        if self._site_column in unknown:
+            raise InputError(
+                f"{self._path}: lines {some(self._line_numbers[k] for k in rows)} put subject "
+                f"{entry.subject} at different sites. Keep one row, or name the site of each file in a manifest."
+            )
+        if not own:
+            unknown |= set(first) - {*self._id_columns, self._site_column}
+            self._notes.add(
+                "the subject's phenotypes have no row for this session or run, so they count as missing.",
+                entry.file,
+            )
+        elif unknown:
+            self._notes.add(
+                "has rows of one subject that disagree. The values that differ count as missing.", self._path
+            )
+        cells = {name: "" if name in unknown else cell for name, cell in first.items()}
+        motions = {self._motions[k] for k in own}
+        is_above = entry.file.is_relative_to(self._path.parent)
+        nearness = (is_above, len(self._path.parts), self._has_file_ids)
+        return _Listing(cells, self._site(rows[0]), motions.pop() if len(motions) == 1 else None, nearness)
 
-    def site(self, row: int) -> str:
-        """Give the site in a row, or ``""``."""
+    def _site(self, row: int) -> str:
         return self._rows[row][self._site_column] if self._site_column else ""
 
-    def fill_in(self, entry: Entry, rows: list[int], notes: Notes) -> None:
-        """Give a scan the phenotypes and motion that it lacks, where its rows agree."""
-        first = self._rows[rows[0]]
-        differing = {name for k in rows for name in first if self._rows[k][name] != first[name]}
-        if self._site_column in differing:
-            raise InputError(
-                f"{self.path}: lines {some(self._line_numbers[k] for k in rows)} put subject {entry.subject} "
-                "at different sites. Keep one row, or name the site of each file in a manifest."
-            )
-        if differing:
-            notes.add(
-                "has rows of one subject that disagree. The values that differ count as missing.", self.path
-            )
-        known = {name.casefold() for name in entry.phenotypes}
-        for name, cell in first.items():
-            if name.casefold() not in known:
-                entry.phenotypes[name] = "" if name in differing else cell
-        motions = {self._motions[k] for k in rows}
-        if entry.motion is None and len(motions) == 1:
-            entry.motion = motions.pop()
+
+def _of_all_sheets(listings: list[_Listing], path: Path, notes: Notes) -> _Listing:
+    """Join what the sheets of a workbook say of a scan. No sheet overrules another."""
+    if len(listings) == 1:
+        return listings[0]
+    spelling: dict[str, str] = {}
+    values: dict[str, set[str]] = defaultdict(set)
+    for listing in listings:
+        for name, cell in listing.cells.items():
+            values[spelling.setdefault(name.casefold(), name)] |= {cell} - {""}
+    if any(len(cells) > 1 for cells in values.values()):
+        notes.add("has sheets that disagree on a subject. The values that differ count as missing.", path)
+    sites = {listing.site for listing in listings} - {""}
+    motions = {listing.motion for listing in listings} - {None}
+    return _Listing(
+        {name: cells.pop() if len(cells) == 1 else "" for name, cells in values.items()},
+        sites.pop() if len(sites) == 1 else "",
+        motions.pop() if len(motions) == 1 else None,
+        listings[0].nearness,
+    )
 
 
 def add_phenotypes(entries: list[Entry], paths: Sequence[Path], notes: Notes, *, given_by_user: bool) -> None:
     """Give each entry its site, motion and phenotypes from the tables that list it, the nearest first."""
-    tables = [_PhenotypicTable(path.absolute(), notes) for path in paths]
-    # Subject ids repeat from study to study, so a table above some of the scans serves only those.
-    serving_all = [
-        table
-        for table in tables
-        if given_by_user or table.has_file_ids or not any(map(table.is_above, entries))
-    ]
-    sites_of_prefix = defaultdict(set)
-    unlisted = []
-    for entry in entries:
-        serving = [table for table in tables if table in serving_all or table.is_above(entry)]
-        matches = {table: rows for table in _nearest_first(serving, entry) if (rows := table.rows_of(entry))}
-        if serving and not matches:
-            unlisted.append(entry)
-        manifest_has_site = find_column(entry.phenotypes, SITE_KEYS) is not None
-        for table, rows in matches.items():
-            table.fill_in(entry, rows, notes)
-        stated_sites = [site for table, rows in matches.items() if (site := table.site(rows[0]))]
-        if stated_sites and not manifest_has_site:
-            entry.site = stated_sites[0]
-            sites_of_prefix[entry.prefix.casefold()].add(entry.site)
-
-    if given_by_user and len(unlisted) == len(entries):
+    if not paths:
+        return
+    study = _Study(entries, given_by_user, notes)
+    for path in paths:
+        try:
+            study.add_file(path.absolute())
+        except InputError as error:
+            if given_by_user or names_its_ids(path):
+                raise
+            notes.add(f"A table is not used. {error}")
+    if given_by_user and not study.listings:
         raise InputError(
             f"{paths[0]}: lists none of the scans' subjects ({some(entry.subject for entry in entries)}). "
-            "Give the table of these scans."
+            "Give the table of these scans, with its column of subjects named participant_id."
         )
-    for entry in unlisted:
-        # It joins the other files with its prefix, if they are all at one site.
-        sites = sites_of_prefix[entry.prefix.casefold()]
-        if entry.prefix and len(sites) == 1 and not entry.in_manifest:
-            (entry.site,) = sites
-        notes.add(f"the subject is not in {some(path.name for path in paths)}.", entry.file)
+
+    listed = [entry for entry in entries if entry in study.listings]
+    stated_sites = {entry: site for entry in listed if (site := _fill_in(entry, study.listings[entry]))}
+    unlisted = [entry for entry in entries if entry not in study.listings and study.is_served(entry)]
+    assign_sites(stated_sites, unlisted, notes)
+    if unlisted:
+        names = some(dict.fromkeys(path.name for path in paths))
+        notes.add(f"the subject is not in {names}.", *(entry.file for entry in unlisted))
 
 
-def _nearest_first(tables: list[_PhenotypicTable], entry: Entry) -> list[_PhenotypicTable]:
-    """Put first the tables above a scan, then those in deeper folders, then those with file ids."""
-
-    def nearness(table: _PhenotypicTable) -> tuple[bool, int, bool]:
-        return table.is_above(entry), len(table.path.parts), table.has_file_ids
-
-    return sorted(tables, key=nearness, reverse=True)
+def _fill_in(entry: Entry, listings: list[_Listing]) -> str:
+    """Give a scan the phenotypes and motion that it lacks. Return the site that it should move to, if any."""
+    manifest_has_site = find_column(entry.phenotypes, SITE_KEYS) is not None
+    listings = sorted(listings, key=lambda listing: listing.nearness, reverse=True)
+    for listing in listings:
+        known = {name.casefold() for name in entry.phenotypes}
+        entry.phenotypes |= {
+            name: cell for name, cell in listing.cells.items() if name.casefold() not in known
+        }
+        if entry.motion is None:
+            entry.motion = listing.motion
+    return "" if manifest_has_site else next((listing.site for listing in listings if listing.site), "")

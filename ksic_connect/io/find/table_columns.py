@@ -11,9 +11,23 @@ from ksic_connect.io.formats.text_tables import find_column, to_numbers
 FILE_KEYS = ("file", "path", "filename", "filepath")
 FILE_ID_KEYS = ("fileid",)
 # Any table may have a column "id", so only these show that a table is one of subjects.
-SURE_SUBJECT_KEYS = ("subid", "participantid", "subjectid", "subject", "participant", "subjid", "subj")
+SURE_SUBJECT_KEYS = (
+    "subid",
+    "participantid",
+    "subjectid",
+    "subject",
+    "participant",
+    "subjid",
+    "subj",
+    "scandirid",
+)
 SUBJECT_KEYS = (*SURE_SUBJECT_KEYS, "sub", "id")
 SITE_KEYS = ("siteid", "site", "sitename")
+VISIT_KEYS = (
+    *("sessionid", "session", "ses", "sess", "sesid", "sessionlabel", "sessionnumber"),
+    *("visitid", "visit", "visitnumber", "visitcode", "viscode", "timepoint", "wave", "eventname"),
+)
+RUN_KEYS = ("runid", "run", "runnumber")
 MOTION_KEYS = ("funcmeanfd", "meanfd")
 T_R_KEYS = ("tr", "repetitiontime")
 

@@ -28,6 +28,8 @@ _TOKEN = re.compile(
     r"""'[^']*'|"[^"]*"|`[^`]*`|[<>=!]=|&&?|\|\|?|[=~!]|\b(?:and|or|not|in)\b|(?<![\w.])0+(?=\d)""", re.I
 )
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?")
+# Convention: ADHD-200's mark of a missing score.
+_LIKELY_MISSING_CODE = -999
 # Judgement: room for a list of many hundred subjects, and no strain on the parser.
 _MAX_LENGTH = 20_000
 # Judgement: enough of a condition to recognise it in a message.
@@ -101,13 +103,24 @@ class _Condition:
             raise SyntaxError
         sides = [self._value(left), self._value(right)]
         texts = [side for side in sides if isinstance(side, str) and not _PLAIN_NUMBER.fullmatch(side)]
+        if not texts and isinstance(op, ast.Eq | ast.NotEq) and any(map(_holds_text, sides)):
+            texts = [side for side in sides if isinstance(side, str)]
         if not texts:
+            for side in sides:
+                self._note_missing_code(side)
             return _COMPARISONS[type(op)](*map(_numbers, sides))
         if not isinstance(op, ast.Eq | ast.NotEq):
             raise ValueError(f"{texts[0]!r} is text, which can only be compared with == and !=")
         column = next(side for side in sides if isinstance(side, pd.Series))
         equal = self._equals_text(column, texts[0])
         return equal if isinstance(op, ast.Eq) else ~equal
+
+    def _note_missing_code(self, side: pd.Series | str | float) -> None:
+        if isinstance(side, pd.Series) and (parse_numbers(side).numbers == _LIKELY_MISSING_CODE).any():
+            self._notes.add(
+                f"--where: column {side.name} holds {_LIKELY_MISSING_CODE}, which is compared as a number. "
+                "If it marks missing values, make sure that the condition leaves it out."
+            )
 
     def _is_in(self, left: ast.expr, items: ast.expr) -> pd.Series:
         if not isinstance(items, ast.List | ast.Tuple | ast.Set) or not items.elts:
@@ -145,6 +158,10 @@ class _Condition:
             f"there is no column {name}. The table has {some(self._column_of[other] for other in close)}. "
             f"If it is a value, quote it: '{name}'"
         )
+
+
+def _holds_text(side: pd.Series | str | float) -> bool:
+    return isinstance(side, pd.Series) and len(parse_numbers(side).not_numbers) > 0
 
 
 def _numbers(side: pd.Series | str | float) -> pd.Series | float:

@@ -1,0 +1,90 @@
+"""Tell which rows of a subject are those of a scan's visit and run."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from ksic_connect.io.find.entry import Entry
+from ksic_connect.io.find.table_columns import RUN_KEYS, VISIT_KEYS
+from ksic_connect.io.formats.text_tables import column_key, find_column
+from ksic_connect.io.notes import Notes
+
+_WORD_BEFORE_LABEL = re.compile(r"^(ses|run)-")
+_NUMBERED = re.compile(r"(?:ses|sess|session|visit|v|timepoint|tp|t|wave|run)?[-_ ]?0*(\d+)(?:[.,]0+)?")
+
+
+def _label_key(label: str) -> str:
+    """Give ``1`` for ``ses-01``, ``V1`` and ``1.0``, and ``baseline`` for ``ses-Baseline``."""
+    bare = _WORD_BEFORE_LABEL.sub("", label.strip().casefold())
+    numbered = _NUMBERED.fullmatch(bare)
+    return numbered[1] if numbered else column_key(bare)
+
+
+class Occasions:
+    """The visits, or the runs, that the scans' paths or their manifest state."""
+
+    def __init__(self, word: str, keys: Sequence[str], labels: dict[Entry, str]) -> None:
+        self._word = word
+        self._keys = keys
+        self._label_of = {}
+        self._of_subject = defaultdict(set)
+        for entry, label in labels.items():
+            stated = find_column(entry.phenotypes, keys)
+            self._label_of[entry] = _label_key(entry.phenotypes[stated] if stated else label)
+            self._of_subject[entry.site, entry.subject].add(self._label_of[entry])
+        self._labels = set(self._label_of.values()) - {""}
+
+    def narrow(
+        self, rows_of: dict[Entry, list[int]], table: pd.DataFrame, path: Path, notes: Notes
+    ) -> dict[Entry, list[int]]:
+        """Keep the rows of each scan's own occasion, or else those of none. A scan may be left without."""
+        column = self._column(table)
+        if column is None:
+            return rows_of
+        labels = [_label_key(cell) for cell in table[column]]
+        # Whether "baseline" is ses-1, nothing tells.
+        kinds = {label.isdecimal() for label in labels if label}
+        are_comparable = not kinds.isdisjoint(map(str.isdecimal, self._labels))
+        narrowed = {}
+        for entry, rows in rows_of.items():
+            own = self._label_of[entry]
+            has_enough_rows = len(rows) >= len(self._of_subject[entry.site, entry.subject])
+            if not own or not rows:
+                narrowed[entry] = rows
+            elif kinds and not are_comparable and has_enough_rows:
+                notes.add(
+                    f"its column {column} does not name the scans' {self._word}s, so all rows count.", path
+                )
+                narrowed[entry] = rows
+            else:
+                narrowed[entry] = [k for k in rows if labels[k] == own] or [k for k in rows if not labels[k]]
+        return narrowed
+
+    def _column(self, table: pd.DataFrame) -> str | None:
+        """Give the column that names the scans' occasions, by its name or by labels that are no numbers."""
+        if not self._labels:
+            return None
+        named = [column for key in self._keys if (column := find_column(table, [key]))]
+        for column in named:
+            if not self._labels.isdisjoint(map(_label_key, table[column])):
+                return column
+        return next((column for column in table if self._spells_out(table[column])), next(iter(named), None))
+
+    def _spells_out(self, column: pd.Series) -> bool:
+        cells = {cell.casefold() for cell in column if cell}
+        are_marked = all(cell.startswith(self._word[:3]) for cell in cells)
+        shared = self._labels.intersection(map(_label_key, cells))
+        # A single letter may as well be a group's.
+        n_words = sum(len(label) > 1 and not label.isdecimal() for label in shared)
+        return (are_marked and bool(shared)) or n_words >= min(2, len(self._labels))
+
+
+def occasions_of(entries: Sequence[Entry]) -> list[Occasions]:
+    """Give the scans' visits, and then their runs."""
+    return [
+        Occasions("session", VISIT_KEYS, {entry: entry.session for entry in entries}),
+        Occasions("run", RUN_KEYS, {entry: entry.run for entry in entries}),
+    ]
