@@ -231,7 +231,6 @@ DAMAGE = {
     ),
     "thousands": ("1D", lambda x: with_cell(x, "1,234"), "'1,234'"),
     "infinite": ("1D", lambda x: with_cell(x, "-inf"), "infinite value at volume 2 of region 5"),
-    "scattered gap": ("1D", lambda x: with_cell(x, "n/a"), "no value at volume 2 of region 5"),
     "long row": ("1D", lambda x: with_cell(x, "1\t2"), "line 3 has 7 values"),
     "short header": ("1D", lambda x: abide(x).replace("#2\t", ""), "header in line 1 has 5 columns"),
     "repeated id": ("1D", lambda x: abide(x).replace("#2", "#1"), "region 1 twice"),

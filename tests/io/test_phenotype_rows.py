@@ -10,7 +10,10 @@ import pytest
 from ksic_connect.data.read_options import ReadOptions
 from ksic_connect.errors import InputError
 from ksic_connect.io.find import id_columns
+from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.index import index_study
+from ksic_connect.io.find.phenotypes import add_phenotypes, is_phenotypic
+from ksic_connect.io.notes import Notes
 
 
 @pytest.fixture
@@ -140,6 +143,12 @@ def test_visits_that_the_table_and_the_scans_do_not_share(names, rows, ages, sca
     assert column(index(), "age") == ages
 
 
+def test_socioeconomic_status_is_no_session(scans, write, index):
+    scans("a_ses-1", "b_ses-1")
+    write("participants.csv", "subject,SES,age\na,1,9\nb,3,10\n")
+    assert column(index(), "age") == ["9", "10"]
+
+
 def test_a_row_for_each_run(scans, write, index):
     scans("a_ses-1_run-01", "a_ses-1_run-02", "a_ses-2_run-01")
     write("participants.csv", "subject,ses,run,eyes\na,2,1,shut\na,1,2,asleep\na,1,1,open\n")
@@ -192,8 +201,7 @@ def workbook(tmp_path):
     return workbook
 
 
-@pytest.mark.parametrize("is_given", [True, False])
-def test_a_workbook_as_people_make_it(is_given, scans, workbook, index):
+def test_a_workbook_as_people_make_it(scans, workbook, index):
     scans("007_ses-1", "007_ses-2", "008_ses-1")
     rows = [
         ["Cohort; subject, visit and scores"],
@@ -206,7 +214,8 @@ def test_a_workbook_as_people_make_it(is_given, scans, workbook, index):
         ["008", 1, 12, datetime.date(2021, 1, 2), True],
     ]
     path = workbook("cohort.xlsx", ["A1:E1", "A3:A4", "B3:B4", "C3:E3", "A5:A6"], visits=rows)
-    found = index(phenotypes=path if is_given else None)
+    assert is_phenotypic(path, named_so=False)
+    found = index(phenotypes=path)
     assert column(found, "Age (years)") == ["0.3", "", "12"]
     assert column(found, "Date") == ["2020-03-01", "", "2021-01-02"]
     assert column(found, "Remark") == ['"fine", he said', "", "True"]
@@ -255,7 +264,9 @@ def test_workbooks_that_cannot_be_read(name, content, message, scans, write, ind
         index(phenotypes=write(name, content))
 
 
-def test_a_damaged_workbook_that_nobody_asked_for_is_a_note(scans, write, index):
-    scans("a")
-    write("participants.xlsx", b"PK\3\4 cut off")
-    assert "not a whole Excel file" in said(index())
+def test_a_damaged_workbook_that_nobody_asked_for_is_a_note(write):
+    path = write("participants.xlsx", b"PK\3\4 cut off")
+    assert is_phenotypic(path, named_so=True) and not is_phenotypic(path, named_so=False)
+    notes = Notes()
+    add_phenotypes([Entry(path.with_name("a.csv"), "a", "A")], [path], notes, given_by_user=False)
+    assert "not a whole Excel file" in notes.lines()[0]

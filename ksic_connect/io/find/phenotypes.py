@@ -129,7 +129,8 @@ class _Sheet:
         if self._site_column in unknown:
             raise InputError(
                 f"{self._path}: lines {some(self._line_numbers[k] for k in rows)} put subject "
-                f"{entry.subject} at different sites. Keep one row, or name the site of each file in a manifest."
+                f"{entry.subject} at different sites. "
+                "Keep one row, or name the site of each file in a manifest."
             )
         if not own:
             unknown |= set(first) - {*self._id_columns, self._site_column}

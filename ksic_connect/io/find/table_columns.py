@@ -24,7 +24,7 @@ SURE_SUBJECT_KEYS = (
 SUBJECT_KEYS = (*SURE_SUBJECT_KEYS, "sub", "id")
 SITE_KEYS = ("siteid", "site", "sitename")
 VISIT_KEYS = (
-    *("sessionid", "session", "ses", "sess", "sesid", "sessionlabel", "sessionnumber"),
+    *("sessionid", "session", "sess", "sesid", "sessionlabel", "sessionnumber"),
     *("visitid", "visit", "visitnumber", "visitcode", "viscode", "timepoint", "wave", "eventname"),
 )
 RUN_KEYS = ("runid", "run", "runnumber")

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -26,8 +26,9 @@ def _label_key(label: str) -> str:
 class Occasions:
     """The visits, or the runs, that the scans' paths or their manifest state."""
 
-    def __init__(self, word: str, keys: Sequence[str], labels: dict[Entry, str]) -> None:
+    def __init__(self, word: str, abbreviation: str, keys: Sequence[str], labels: dict[Entry, str]) -> None:
         self._word = word
+        self._abbreviation = abbreviation
         self._keys = keys
         self._label_of = {}
         self._of_subject = defaultdict(set)
@@ -41,7 +42,7 @@ class Occasions:
         self, rows_of: dict[Entry, list[int]], table: pd.DataFrame, path: Path, notes: Notes
     ) -> dict[Entry, list[int]]:
         """Keep the rows of each scan's own occasion, or else those of none. A scan may be left without."""
-        column = self._column(table)
+        column = self._column(table, rows_of.values())
         if column is None:
             return rows_of
         labels = [_label_key(cell) for cell in table[column]]
@@ -63,11 +64,16 @@ class Occasions:
                 narrowed[entry] = [k for k in rows if labels[k] == own] or [k for k in rows if not labels[k]]
         return narrowed
 
-    def _column(self, table: pd.DataFrame) -> str | None:
+    def _column(self, table: pd.DataFrame, rows_of_scans: Iterable[list[int]]) -> str | None:
         """Give the column that names the scans' occasions, by its name or by labels that are no numbers."""
         if not self._labels:
             return None
         named = [column for key in self._keys if (column := find_column(table, [key]))]
+        # SES is more often the socioeconomic status, which a subject's rows share.
+        if short := find_column(table, [self._abbreviation]):
+            cells = table[short].tolist()
+            if any(len({cells[k] for k in rows}) > 1 for rows in rows_of_scans):
+                named.append(short)
         for column in named:
             if not self._labels.isdisjoint(map(_label_key, table[column])):
                 return column
@@ -75,7 +81,7 @@ class Occasions:
 
     def _spells_out(self, column: pd.Series) -> bool:
         cells = {cell.casefold() for cell in column if cell}
-        are_marked = all(cell.startswith(self._word[:3]) for cell in cells)
+        are_marked = all(cell.startswith(self._abbreviation) for cell in cells)
         shared = self._labels.intersection(map(_label_key, cells))
         # A single letter may as well be a group's.
         n_words = sum(len(label) > 1 and not label.isdecimal() for label in shared)
@@ -85,6 +91,6 @@ class Occasions:
 def occasions_of(entries: Sequence[Entry]) -> list[Occasions]:
     """Give the scans' visits, and then their runs."""
     return [
-        Occasions("session", VISIT_KEYS, {entry: entry.session for entry in entries}),
-        Occasions("run", RUN_KEYS, {entry: entry.run for entry in entries}),
+        Occasions("session", "ses", VISIT_KEYS, {entry: entry.session for entry in entries}),
+        Occasions("run", "run", RUN_KEYS, {entry: entry.run for entry in entries}),
     ]
