@@ -1,6 +1,7 @@
 """The command line. Heavy modules are imported inside the commands, so that --help answers at once."""
 
 import errno
+import io
 import json
 import sys
 from collections.abc import Callable
@@ -44,7 +45,14 @@ _READING = [
     click.option(
         "--match", metavar="TEXT", multiple=True, help="Only files whose path holds this. Repeatable."
     ),
-    click.option("--atlas", metavar="NAME|IMAGE", help=f"{', '.join(BUILT_IN_ATLASES)}, or a label image."),
+    click.option(
+        "--exclude", metavar="TEXT", multiple=True, help="No files whose path holds this. Repeatable."
+    ),
+    click.option(
+        "--atlas",
+        metavar="NAME|IMAGE",
+        help=f"{', '.join(BUILT_IN_ATLASES)}, a label image, or an atlas in the files' names.",
+    ),
     click.option("--atlas-labels", metavar="TABLE", type=_PATH, help="Region ids and names."),
     click.option("--voxels", is_flag=True, help="Analyse the voxels of 4D images instead of regions."),
     click.option("--mask", metavar="IMAGE", type=_PATH, help="Only the voxels inside this image."),
@@ -89,6 +97,9 @@ class _Commands(click.Group):
     """Turns the failures that are not our bugs into a message and an exit status."""
 
     def invoke(self, ctx: click.Context) -> Any:
+        # A console that lacks a letter of a site's name shows its code instead.
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             return super().invoke(ctx)
         except InputError as error:
@@ -181,11 +192,22 @@ def run(
 @main.command()
 @_reading_options
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-def check(inputs: tuple[Path, ...], as_json: bool, **given: Any) -> None:
+@click.option(
+    "--write-manifest", "manifest", metavar="FILE", type=_PATH, help="Write whose each file is, to correct."
+)
+def check(inputs: tuple[Path, ...], as_json: bool, manifest: Path | None, **given: Any) -> None:
     """Show what the input holds and what is wrong with it. Fits nothing."""
-    from ksic_connect.workflow.check import as_text, inventory, is_usable
+    from ksic_connect.io.find.index import index_study
+    from ksic_connect.workflow.check import as_text, inventory, is_usable, save_reading
+    from ksic_connect.workflow.overview import overview
 
-    found = inventory(inputs, ReadOptions(**given), progress=True)
+    options = ReadOptions(**given)
+    if manifest:
+        _warn(save_reading(inputs, options, manifest))
+    index = index_study(inputs, options)
+    if not as_json:
+        click.echo(overview(index))
+    found = inventory(index, options, progress=True)
     click.echo(json.dumps(found, indent=1) if as_json else as_text(found))
     if not is_usable(found):
         sys.exit(BAD_INPUT)

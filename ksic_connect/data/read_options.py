@@ -42,6 +42,8 @@ class ReadOptions:
         A folder for series extracted from images.
     match : tuple of str
         Read only scans whose path holds every one of these texts, such as ``"space-MNI152NLin6Asym"``.
+    exclude : tuple of str
+        Skip the scans whose path holds any of these texts.
     """
 
     sites: tuple[str, ...] = ()
@@ -59,6 +61,7 @@ class ReadOptions:
     t_r: float | None = None
     cache: Path | None = None
     match: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
 
     @property
     def filters(self) -> bool:

@@ -5,5 +5,5 @@ Imports point down this list:
 - ``read``: from the index to one site at a time;
 - ``find`` (from files to an index) and ``atlases`` (regions, voxels and maps), which do not use each other;
 - ``formats``: one reader for each file format;
-- ``store.atomic``, ``limits`` and ``notes``.
+- ``store.atomic``, ``store.tsv``, ``limits`` and ``notes``.
 """

@@ -17,6 +17,20 @@ def some(items: Iterable[object], shown: int = SHOWN_ITEMS) -> str:
     return listing
 
 
+def file_names(files: list[Path]) -> str:
+    """List the first few files, each with as many of its folders as it takes to tell the files apart."""
+    n_files = len(set(files))
+    n_parts = 1
+    while len({file.parts[-n_parts:] for file in files}) < n_files:
+        n_parts += 1
+    return some((Path(*file.parts[-n_parts:]) for file in files), SHOWN_FEW)
+
+
+def counted(number: int, noun: str) -> str:
+    """Give ``1 scan`` or ``2 scans``."""
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
 class Notes:
     """Messages for the user. One that holds for many files is given once."""
 
@@ -39,9 +53,4 @@ class Notes:
 
 
 def _line(message: str, files: list[Path]) -> str:
-    if not files:
-        return message
-    names = [file.name for file in files]
-    if len(set(names)) < len(files):
-        names = [str(Path(file.parent.name, file.name)) for file in files]
-    return f"{some(names, SHOWN_FEW)}: {message}"
+    return f"{file_names(files)}: {message}" if files else message

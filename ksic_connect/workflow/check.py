@@ -11,13 +11,18 @@ from ksic_connect.connectivity.prepare.find_band import find_bands
 from ksic_connect.connectivity.prepare.prepared_site import prepare_site
 from ksic_connect.data.read_options import ReadOptions
 from ksic_connect.data.scans import LeftOut, Site
-from ksic_connect.io.find.index import index_study
+from ksic_connect.io.find.index import StudyIndex, find_scans
+from ksic_connect.io.find.manifests import write_manifest
+from ksic_connect.io.notes import Notes, counted
+from ksic_connect.io.read.left_out_lines import left_out_lines
 from ksic_connect.io.read.study_reader import StudyReader
 
+# Judgement: the lengths that get a line each. The others share one.
+_SHOWN_LENGTHS = 4
 
-def inventory(inputs: Sequence[Path], options: ReadOptions, progress: bool) -> dict[str, Any]:
+
+def inventory(index: StudyIndex, options: ReadOptions, progress: bool) -> dict[str, Any]:
     """Describe each site, and list every problem, as ``check --json`` prints it."""
-    index = index_study(inputs, options)
     reader = StudyReader(index, options)
     sites = {}
     left_out = []
@@ -27,6 +32,18 @@ def inventory(inputs: Sequence[Path], options: ReadOptions, progress: bool) -> d
         if reading.site is not None:
             sites[name] = _site_inventory(reading.site)
     return {"sites": sites, "left_out": list(map(_left_out_entry, left_out)), "notes": reader.notes()}
+
+
+def save_reading(inputs: Sequence[Path], options: ReadOptions, manifest: Path) -> str:
+    """Write the manifest of the input, even of one that is refused as a mix, and say how to use it."""
+    found = find_scans(inputs, options, Notes())
+    write_manifest(manifest, found.entries)
+    message = (
+        f"Wrote {counted(len(found.entries), 'scan')} to {manifest}. Correct it, and give it as the input."
+    )
+    if found.phenotypic_tables:
+        message += f" For phenotypes, give their table too, such as {found.phenotypic_tables[0]}."
+    return message
 
 
 def is_usable(found: dict[str, Any]) -> bool:
@@ -73,22 +90,31 @@ def as_text(found: dict[str, Any]) -> str:
     lines = []
     for name, site in found["sites"].items():
         lines.append(
-            f"{name}: {site['n_scans']} scans of {site['n_subjects']} subjects, {site['n_regions']} regions, "
-            f"atlas {site['atlas'] or 'unknown'}"
+            f"{name}: {counted(site['n_scans'], 'scan')} of {counted(site['n_subjects'], 'subject')}, "
+            f"{site['n_regions']} regions, atlas {site['atlas'] or 'unknown'}"
         )
-        for group in site["groups"]:
-            t_r = f", TR {group['t_r']:g} s" if group["t_r"] else ""
-            length = f"{group['n_scans']} x {group['n_volumes']} volumes{t_r}"
-            lines.append(f"  {length}, temporal rank {group['temporal_rank']}")
+        lines += _length_lines(site["groups"])
         if n_scans := site["n_scans_with_missing_regions"]:
             most = site["most_missing_regions"]
             lines.append(f"  missing regions in {n_scans} of the scans, at most {most}")
         if site["n_censored_volumes"]:
-            lines.append(f"  {site['n_censored_volumes']} censored volumes")
+            lines.append(f"  {counted(site['n_censored_volumes'], 'censored volume')}")
     lines += [f"Note: {note}" for note in found["notes"]]
     deselected = Counter(scan["reason"] for scan in found["left_out"] if not scan["unreadable"])
     lines += [f"Left out {count}: {reason}" for reason, count in deselected.items()]
-    unreadable = [
-        f"Unreadable: {scan['file']}: {scan['reason']}" for scan in found["left_out"] if scan["unreadable"]
+    faults = [
+        LeftOut(**scan | {"file": Path(scan["file"])}) for scan in found["left_out"] if scan["unreadable"]
     ]
+    unreadable = [f"Unreadable: {line}" for line in left_out_lines(faults)]
     return "\n".join([*lines, *(unreadable or ["Every scan is readable."])])
+
+
+def _length_lines(groups: list[dict[str, Any]]) -> list[str]:
+    lines = []
+    for group in groups[:_SHOWN_LENGTHS]:
+        t_r = f", TR {group['t_r']:g} s" if group["t_r"] else ""
+        length = f"{group['n_scans']} x {group['n_volumes']} volumes{t_r}"
+        lines.append(f"  {length}, temporal rank {group['temporal_rank']}")
+    if others := [f"{group['n_scans']} x {group['n_volumes']}" for group in groups[_SHOWN_LENGTHS:]]:
+        lines.append(f"  {', '.join(others)} volumes")
+    return lines

@@ -10,6 +10,7 @@ from ksic_connect.connectivity.stored_model import load_fitted
 from ksic_connect.data.prior import Prior
 from ksic_connect.data.scans import Site
 from ksic_connect.errors import InputError
+from ksic_connect.io.find.index import index_study
 from ksic_connect.workflow.request import Execution, Request
 from ksic_connect.workflow.survey import SiteOutline, Survey, survey_study
 
@@ -23,7 +24,8 @@ def gather_priors(survey: Survey, request: Request, execution: Execution) -> dic
         if request.reading.sites:
             # A job for one site borrows from all the others too.
             all_sites = replace(request, reading=replace(request.reading, sites=()))
-            everything = survey_study(all_sites, execution.progress)
+            index = index_study(all_sites.inputs, all_sites.reading)
+            everything = survey_study(index, all_sites, execution.progress)
         for source in everything.sites:
             borrowers = [site for site in survey.sites if _can_borrow(site, source)]
             if borrowers:

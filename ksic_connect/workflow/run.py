@@ -4,9 +4,12 @@ from pathlib import Path
 
 from ksic_connect.data.results import StudyResult
 from ksic_connect.errors import InputError
+from ksic_connect.io.find.index import index_study
+from ksic_connect.io.read.left_out_lines import left_out_lines
 from ksic_connect.io.store.output_folder import Output
 from ksic_connect.workflow.fit_sites import fit_sites
 from ksic_connect.workflow.gather_priors import gather_priors
+from ksic_connect.workflow.overview import overview
 from ksic_connect.workflow.plan import plan_site
 from ksic_connect.workflow.publish import draw_reports, input_key, join_sites
 from ksic_connect.workflow.request import Execution, Request
@@ -26,7 +29,9 @@ def run(request: Request, folder: Path, execution: Execution) -> tuple[StudyResu
     # Whatever can refuse the request comes before anything is written.
     output = Output(folder)
     output.check()
-    survey = survey_study(request, execution.progress)
+    index = index_study(request.inputs, request.reading)
+    execution.say(overview(index))
+    survey = survey_study(index, request, execution.progress)
     _report_reading(survey, execution)
     require_feasible(survey, request)
     priors = gather_priors(survey, request, execution)
@@ -56,8 +61,8 @@ def _report_reading(survey: Survey, execution: Execution) -> None:
     unreadable = [scan for scan in survey.left_out if scan.unreadable]
     for note in survey.notes:
         execution.say(f"Note: {note}")
-    for scan in unreadable:
-        execution.say(f"Warning: left out {scan.file}: {scan.reason}")
+    for line in left_out_lines(unreadable):
+        execution.say(f"Warning: left out {line}")
     if execution.strict and unreadable:
         raise InputError(
             f"{len(unreadable)} unreadable, listed above. Mend or remove them, or drop --strict."

@@ -12,7 +12,7 @@ from ksic_connect.connectivity.prepare.prepared_site import allows_dense
 from ksic_connect.data.scans import LeftOut, Site
 from ksic_connect.data.space import Space
 from ksic_connect.errors import InputError
-from ksic_connect.io.find.index import index_study
+from ksic_connect.io.find.index import StudyIndex
 from ksic_connect.io.limits import require_memory
 from ksic_connect.io.read.study_reader import StudyReader
 from ksic_connect.workflow.request import Request
@@ -89,9 +89,8 @@ class Survey:
         return site
 
 
-def survey_study(request: Request, progress: bool) -> Survey:
+def survey_study(index: StudyIndex, request: Request, progress: bool) -> Survey:
     """Find the sites that the protocol can take. No series is kept."""
-    index = index_study(request.inputs, request.reading)
     reader = StudyReader(index, request.reading)
     protocol = protocol_of(request.analysis)
     sites = []

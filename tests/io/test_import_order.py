@@ -7,7 +7,7 @@ import ksic_connect.io
 BASE = {"store.atomic", "limits", "notes"}
 ALLOWED = {
     "read": {"find", "atlases", "formats", *BASE},
-    "find": {"formats", *BASE},
+    "find": {"formats", "store.tsv", *BASE},
     "atlases": {"formats", *BASE},
     "formats": BASE,
 }

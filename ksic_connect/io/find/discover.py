@@ -10,7 +10,9 @@ from ksic_connect.errors import InputError
 from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.file_kinds import sort_files
 from ksic_connect.io.find.manifests import is_manifest, read_manifest
+from ksic_connect.io.find.match_choices import holds
 from ksic_connect.io.find.path_names import is_standard_scan
+from ksic_connect.io.find.path_words import common_folder
 from ksic_connect.io.find.phenotypes import is_phenotypic
 from ksic_connect.io.find.subjects_and_sites import identify
 from ksic_connect.io.find.walk import walk
@@ -52,18 +54,32 @@ def discover(inputs: Sequence[Path], options: ReadOptions, notes: Notes) -> Foun
         # The user means it as a scan, so reading it will say what is wrong with it.
         _require_known_format(files[0])
         kinds.scans = files
-    entries = listed + identify(kinds.scans)
-    if not entries:
+    if not listed and not kinds.scans:
         problem = (
-            f"No scan files in {some(inputs)}. Expected .1D, .txt, .tsv, .csv, .npy, .npz, .mat, "
-            ".ptseries.nii or 4D NIfTI files, or a manifest with the columns file, subject and site."
+            f"No scan files in {some(inputs)}. Expected .1D, .txt, .tsv, .csv, .netts, .npy, .npz, .mat, "
+            ".h5, .ptseries.nii or 4D NIfTI files, or a manifest with the columns file, subject and site."
         )
         raise InputError("\n".join([problem, *notes.lines()]))
+    entries = [entry for entry in listed if _is_chosen(entry.file, options)]
+    entries += identify([path for path in kinds.scans if _is_chosen(path, options)], kinds.scans)
+    if not entries:
+        conditions = [f"holds {text!r}" for text in options.match]
+        conditions += [f"lacks {text!r}" for text in options.exclude]
+        raise InputError(f"No scan's path {' and '.join(conditions)}. Check --match and --exclude.")
 
     found = Found(entries, kinds.phenotypic_tables, kinds.atlas_images)
     if any(entry.prefix or is_standard_scan(entry.file) for entry in entries):
-        _add_files_above(inputs, found)
+        _add_files_above(_folders_above(inputs), found)
+    if standard := [entry.file for entry in listed if is_standard_scan(entry.file)]:
+        # A manifest may lie far from its scans, and so from their tables.
+        home = common_folder(standard)
+        _add_files_above([home, *home.parents[:_LEVELS_UP]], found)
     return found
+
+
+def _is_chosen(path: Path, options: ReadOptions) -> bool:
+    is_excluded = any(holds(path, text) for text in options.exclude)
+    return not is_excluded and all(holds(path, text) for text in options.match)
 
 
 def _absolute(path: Path) -> Path:
@@ -86,9 +102,9 @@ def _require_known_format(path: Path) -> None:
         )
 
 
-def _add_files_above(inputs: Sequence[Path], found: Found) -> None:
+def _add_files_above(folders: Sequence[Path], found: Found) -> None:
     """Add the tables and atlas images of an ABIDE or BIDS tree of which the input is a part."""
-    for folder in _folders_above(inputs):
+    for folder in folders:
         tables = sorted(folder.glob("[Pp]henotypic*.csv"))
         # Every BIDS study has a sub-01, so its table serves only the subject folders beside it.
         for table in folder.glob("participants.tsv"):

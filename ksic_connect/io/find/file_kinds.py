@@ -17,13 +17,17 @@ from ksic_connect.io.notes import Notes
 _SIDE_WORDS = (
     r"readme|licen[cs]e|changes|confounds?|regressors?|nuisance|motion|movement|rp|fd|outliers|censor|design"
     r"|events|physio|relmat|coverage|connectome|(roi)?correlation|fisherz|orderkey|centerofmass|labels?|dseg"
-    r"|lut|coords|qc|dual_regression"
+    r"|lut|coords|qc|dual_regression|xfm"
 )
 _SIDE_FILE = re.compile(
-    rf"^({_SIDE_WORDS})(?![a-z])|(?<![a-z])({_SIDE_WORDS})$|desc-confounds|^roi_(or|ce)", re.IGNORECASE
+    rf"^({_SIDE_WORDS})(?![a-z])|(?<![a-z])({_SIDE_WORDS}|physio_log)$|desc-confounds|^roi_(or|ce)",
+    re.IGNORECASE,
 )
+# Where OpenfMRI and HCP keep the timing of a task and the responses to it.
+_SIDE_FOLDERS = ("onsets", "behav", "EVs")
 _BIDS_SIDE_FILE = re.compile(
-    rf"_({_SIDE_WORDS}|mask|boldref|T[12]w|probseg|xfm|boldmap)$|desc-confounds|stat-coverage"
+    rf"_({_SIDE_WORDS}|mask|boldref|T[12]w|probseg|boldmap|morph|conmat|alff|reho|scans)$"
+    r"|desc-confounds|_stat-[^_]+.*(?<!_timeseries)$"
 )
 _NEVER_A_SCAN = re.compile(r"^readme|labels$", re.IGNORECASE)
 _SUBJECT_TABLE = re.compile(r"phenotyp|^participants$", re.IGNORECASE)
@@ -54,7 +58,7 @@ def sort_files(files: list[Path], notes: Notes) -> FileKinds:
             kinds.atlas_images.append(path)
         elif is_standard_scan(path):
             candidates.append(path)
-        elif _SIDE_FILE.search(stem(path)):
+        elif _SIDE_FILE.search(stem(path)) or _in_side_folder(path):
             continue
         elif is_manifest(path):
             notes.add("looks like a manifest, and is not used. To use it, give it as the input.", path)
@@ -73,6 +77,10 @@ def sort_files(files: list[Path], notes: Notes) -> FileKinds:
         if path not in used and _could_be_scan(path, found_scans=bool(scans)):
             notes.add("not read as scans. If they are, list them in a manifest.", path)
     return kinds
+
+
+def _in_side_folder(path: Path) -> bool:
+    return any(name in _SIDE_FOLDERS for name in path.parent.parts[-2:])
 
 
 def _note_unreadable_format(path: Path, notes: Notes) -> None:

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ksic_connect.data.read_options import ReadOptions
 from ksic_connect.data.scans import LeftOut
 from ksic_connect.errors import InputError
-from ksic_connect.io.find.discover import discover
+from ksic_connect.io.find.discover import Found, discover
+from ksic_connect.io.find.doubts import note_doubts
 from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.phenotypes import add_phenotypes
+from ksic_connect.io.find.runs_or_variants import refuse_variants
 from ksic_connect.io.find.subjects_and_sites import unify_spellings
 from ksic_connect.io.find.versions import choose_versions
 from ksic_connect.io.find.where import select
@@ -65,16 +67,23 @@ def index_study(inputs: Sequence[Path], options: ReadOptions) -> StudyIndex:
     InputError
         If the options or the input as a whole are at fault.
     """
-    _check_options(options)
     notes = Notes()
+    found = find_scans(inputs, options, notes)
+    refuse_variants([entry for entry in found.entries if not entry.in_manifest])
+    note_doubts(found.entries, notes)
+    selected, deselected = _apply_where(found.entries, options.where, notes)
+    return StudyIndex(selected, deselected, found.atlas_images, notes)
+
+
+def find_scans(inputs: Sequence[Path], options: ReadOptions, notes: Notes) -> Found:
+    """Give the scans with their sites and subjects, before a mix is refused and ``--where`` is applied."""
+    _check_options(options)
     found = discover(inputs, options, notes)
     tables = [options.phenotypes] if options.phenotypes else found.phenotypic_tables
     add_phenotypes(found.entries, tables, notes, given_by_user=options.phenotypes is not None)
     unify_spellings(found.entries, notes)
     entries = _at_sites(found.entries, options.sites)
-    entries = choose_versions(entries, options, notes)
-    selected, deselected = _apply_where(entries, options.where, notes)
-    return StudyIndex(selected, deselected, found.atlas_images, notes)
+    return replace(found, entries=choose_versions(entries, options, notes))
 
 
 def _check_options(options: ReadOptions) -> None:

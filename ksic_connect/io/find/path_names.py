@@ -1,4 +1,4 @@
-"""What ABIDE's and BIDS's file and folder names say: the kind of file, run, atlas and pipeline."""
+"""What ABIDE's and BIDS's file and folder names say: the kind of file, the atlas and pipeline."""
 
 import re
 from pathlib import Path
@@ -11,11 +11,6 @@ BIDS_LEVELS = 4
 # Judgement: ABIDE's pipeline is the third folder above a scan; two more allow for a user's own subfolders.
 _PIPELINE_LEVELS = 5
 
-# The part of a name that tells the runs of one subject apart.
-RUN = re.compile(
-    r"(^|[-_. ])((run|ses|sess|session|visit|rest)[-_ ]?\d+|(run|ses|task)-[^\W_]+|lr|rl|ap|pa)(?=[-_. ]|$)",
-    re.IGNORECASE,
-)
 _ABIDE_SCAN = re.compile(r"_\d+_(rois_[a-z]|func_preproc|func_minimal)")
 _ABIDE_DERIVATIVE = re.compile(r"rois_[a-z0-9]+|func_(preproc|minimal)")
 _PIPELINE_FOLDER = re.compile(rf"{'|'.join(PIPELINES)}|(no)?filt_(no)?global")
@@ -34,6 +29,7 @@ _PROCESSING_ENTITIES = (
     "feature",
     "cohort",
     "hemi",
+    "reg",
 )
 _RUN_FILE_SUFFIXES = ("bold", "timeseries", "outliers", "motion", "confounds", "regressors")
 
@@ -76,15 +72,17 @@ def _is_processing_entity(word: str) -> bool:
     return "-" in word and word.partition("-")[0] in _PROCESSING_ENTITIES
 
 
-def is_run_folder(folder: Path) -> bool:
-    """Tell whether a folder is named for a run or a session. Two letters, such as ``PA``, may be a name."""
-    return len(folder.name) > 2 and bool(RUN.fullmatch(folder.name))
-
-
 def named_atlas(path: Path) -> str | None:
     """Give the built-in atlas in an ABIDE file's name, or in its folder's."""
     found = _ATLAS.search(path.name.casefold()) or _ATLAS.search(path.parent.name.casefold())
     return found[1] if found else None
+
+
+def atlas_entity(path: Path) -> str | None:
+    """Give the atlas in a BIDS name, in lower case."""
+    stated = entities(path)
+    name = stated.get("seg") or stated.get("atlas")
+    return name.casefold() if name else None
 
 
 def processing(path: Path) -> dict[str, str]:

@@ -1,67 +1,43 @@
-"""Whose a scan is and where it is from, as far as its path tells."""
+"""Whose a scan is and where it is from, as far as the paths tell."""
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from ksic_connect.io.find.entry import Entry
-from ksic_connect.io.find.path_names import BIDS_LEVELS, RUN, is_run_folder, is_standard_scan
-from ksic_connect.io.formats.endings import stem
+from ksic_connect.io.find.inferred_subjects import inferred_owners
+from ksic_connect.io.find.path_words import is_numbered, is_run_folder, names_a_group
+from ksic_connect.io.find.run_marks import marks_of, without_marks
+from ksic_connect.io.find.stated_subjects import Owner, site_prefixes, stated_owners, subject_key
 from ksic_connect.io.notes import Notes
 
-# UCLA_2_0051291 surely names a site. NYU_01 may, but so may any word before a number.
-_ABIDE_PREFIX = re.compile(r"(?P<site>[^\W\d].*?)_(?P<subject>\d{5,})(?=[\W_]|$)")
-_POSSIBLE_PREFIX = re.compile(r"(?P<site>[^\W\d_]{2,}(_\w)?)_(?P<subject>\d{2,})(?=[\W_]|$)")
-_SUBJECT = re.compile(r"(?<![^\W_])(sub-[^\W_]+|sub(j|ject)?[-_ ]?\d[^\W_]*)|^\d{3,}(?=_)", re.IGNORECASE)
-# Words and folders that name a kind of data, and so neither a site nor a person.
-_DATA_WORD = re.compile(
-    r"(^|[-_ ])(sub|subj|subject|participant|patient|control|scan|run|ts|timeseries|series|data|bold|rest"
-    r"|(rs)?fmri|roi|roisignals|id)s?($|[-_ ])",
-    re.IGNORECASE,
-)
-_DATA_FOLDER = re.compile(
-    r"func|rest|bold|r?s?-?fmri|results|mninonlinear|rfmri_.*|timeseries", re.IGNORECASE
-)
-_STARTS_A_NUMBER = re.compile(r"(?<![^\W_])\d")
+# Judgements: so many folders of one subject each are people and not sites; fewer, if they are numbered.
+_MANY_FOLDERS = 5
+_MANY_NUMBERED_FOLDERS = 3
 
 
-class _Owner(NamedTuple):
-    """A scan's subject, and the folder that stands for its site."""
+def identify(paths: Sequence[Path], all_paths: Sequence[Path] = ()) -> list[Entry]:
+    """Give each file its subject and site.
 
-    subject: str
-    site_folder: Path
-
-
-def subject_key(subject: str) -> str:
-    """Give one spelling for ``sub-007``, ``SUB007``, ``7`` and ``7.0``."""
-    bare = re.sub(r"^sub(j|ject)?([-_ ]|(?=\d))", "", subject.strip().lstrip("'").casefold())
-    return re.sub(r"^0*(\d+?)([.,]0+)?$", r"\1", bare)
-
-
-def identify(paths: Sequence[Path]) -> list[Entry]:
-    """Give each file its subject and site. In doubt, files are taken for runs of one subject."""
-    prefixed = _site_prefixes(paths)
-    subject_folders = _subject_folders(paths)
-    owners = {path: _owner(path, subject_folders) for path in paths if path not in prefixed}
-    site_of = _folder_names({owner.site_folder for owner in owners.values()})
-    entries = []
-    for path in paths:
-        if found := prefixed.get(path):
-            entries.append(Entry(path, found["subject"], found["site"], prefix=found["site"]))
-        else:
-            entries.append(Entry(path, owners[path].subject, site_of[owners[path].site_folder]))
-    for entry in entries:
-        entry.session = _label(entry.file, "ses|sess|session|visit")
-        entry.run = _label(entry.file, "run")
-    return entries
-
-
-def _label(path: Path, words: str) -> str:
-    text = "/".join([*path.parent.parts[-BIDS_LEVELS:], stem(path)])
-    labels = re.findall(rf"(?<![^\W_])(?:{words})(?:-([^\W_]+)|[_ ]?(\d+))", text, re.IGNORECASE)
-    return "".join(labels[-1]) if labels else ""
+    Parameters
+    ----------
+    paths : sequence of Path
+    all_paths : sequence of Path
+        The files from which ``--match`` chose ``paths``. A choice of whole subjects or sites hides what
+        varies, so it leaves their reading as it is among all.
+    """
+    if len(all_paths) <= len(paths):
+        return _entries(paths, site_prefixes(paths))
+    prefixed = site_prefixes(all_paths)
+    chosen = set(paths)
+    among_all = _entries(all_paths, prefixed)
+    kept = [entry for entry in among_all if entry.file in chosen]
+    people = {(entry.site, entry.subject) for entry in kept}
+    are_whole = all(entry.file in chosen for entry in among_all if (entry.site, entry.subject) in people)
+    alone = _entries(paths, prefixed)
+    is_same = _grouping(alone) == _grouping(kept)
+    return kept if are_whole or is_same or len(people) == 1 else alone
 
 
 def unify_spellings(entries: list[Entry], notes: Notes) -> None:
@@ -76,85 +52,72 @@ def unify_spellings(entries: list[Entry], notes: Notes) -> None:
         entry.subject = subjects.setdefault((site, subject_key(entry.subject)), entry.subject)
 
 
-def _site_prefixes(paths: Sequence[Path]) -> dict[Path, re.Match[str]]:
-    """Give the ``site`` and ``subject`` of the files whose names start with both."""
-    possible = {path: _site_and_subject(_POSSIBLE_PREFIX, path) for path in paths}
-    prefixes_in = defaultdict(set)
-    for path, found in possible.items():
-        if found:
-            prefixes_in[path.parent].add(found["site"])
-    prefixed = {}
+def _grouping(entries: list[Entry]) -> list[tuple[int, int]]:
+    """Give which entries share a site and a subject, whatever these are called."""
+    first: dict[object, int] = {}
+    return [
+        (first.setdefault(entry.site, k), first.setdefault((entry.site, entry.subject), k))
+        for k, entry in enumerate(entries)
+    ]
+
+
+def _entries(paths: Sequence[Path], prefixed: dict[Path, re.Match[str]]) -> list[Entry]:
+    others = [path for path in paths if path not in prefixed]
+    owners = stated_owners(others)
+    owners |= inferred_owners([path for path in others if path not in owners])
+    owners = _without_lone_sites(owners)
+    site_folders = _naming_folders({owner.site_folder for owner in owners.values()})
+    entries = []
     for path in paths:
-        found = _site_and_subject(_ABIDE_PREFIX, path)
-        # A word that every file in a folder starts with need not be a site.
-        if not found and (len(prefixes_in[path.parent]) > 1 or is_standard_scan(path)):
-            found = possible[path]
-        if found:
-            prefixed[path] = found
-    return prefixed
+        if found := prefixed.get(path):
+            entry = Entry(path, found["subject"], found["site"], prefix=found["site"])
+        else:
+            entry = Entry(path, owners[path].subject, site_folders[owners[path].site_folder].name or "site")
+        marks = marks_of(path)
+        entry.session = marks.get("session", "")
+        entry.run = marks.get("run", "")
+        entries.append(entry)
+    return entries
 
 
-def _site_and_subject(pattern: re.Pattern[str], path: Path) -> re.Match[str] | None:
-    found = pattern.match(stem(path))
-    if not found or _DATA_WORD.search(found["site"]) or _SUBJECT.match(found[0]):
-        return None
-    return found
+def _without_lone_sites(owners: dict[Path, Owner]) -> dict[Path, Owner]:
+    """Take many folders of one subject each for the subjects' own."""
+    folder_of = _naming_folders({owner.site_folder for owner in owners.values()})
+    subjects_in = defaultdict(set)
+    for owner in owners.values():
+        subjects_in[folder_of[owner.site_folder]].add(subject_key(owner.subject))
+    names = [folder.name for folder in subjects_in]
+    are_numbered = all(map(is_numbered, names))
+    are_many = len(names) >= (_MANY_NUMBERED_FOLDERS if are_numbered else _MANY_FOLDERS)
+    if not are_many or any(map(names_a_group, names)) or max(map(len, subjects_in.values())) > 1:
+        return owners
+    are_distinct = len(set().union(*subjects_in.values())) == len(names)
+    moved = {}
+    for path, (subject, site_folder) in owners.items():
+        folder = folder_of[site_folder]
+        is_stated = subject.casefold().startswith("sub")
+        keeps_id = are_distinct and (is_stated or not are_numbered)
+        moved[path] = Owner(subject if keeps_id else folder.name, folder.parent)
+    return moved
 
 
-def _owner(path: Path, subject_folders: set[Path]) -> _Owner:
-    """Take the subject from a word such as ``sub-01``, or else from the folder, or else from the name."""
-    home = _home_folder(path)
-    if found := _SUBJECT.search(stem(path)):
-        key = subject_key(found[0])
-        own_folders = [folder for folder in path.parents[:BIDS_LEVELS] if subject_key(folder.name) == key]
-        return _Owner(found[0], own_folders[-1].parent if own_folders else home)
-    name = _name_without_run(path)
-    if not name or home.name.startswith("sub-") or path.parent in subject_folders:
-        return _Owner(home.name, home.parent)
-    return _Owner(name.removeprefix("ROISignals_"), home)
-
-
-def _name_without_run(path: Path) -> str:
-    return RUN.sub("", stem(path)).strip("-_. ")
-
-
-def _home_folder(path: Path) -> Path:
-    """Give the nearest folder that is not named for a run, a session or a kind of data."""
-    return next(
-        folder
-        for folder in path.parents
-        if not _DATA_FOLDER.fullmatch(folder.name) and not is_run_folder(folder)
-    )
-
-
-def _subject_folders(paths: Sequence[Path]) -> set[Path]:
-    """Give the folders that name a subject, as in ``p1/bold.csv`` and ``p2/bold.csv``, and not a site."""
-    names_in = defaultdict(set)
-    folders_with = defaultdict(set)
-    for path in paths:
-        name = _name_without_run(path)
-        names_in[path.parent].add(name)
-        folders_with[name].add(path.parent)
-    found = set()
-    for name, folders in folders_with.items():
-        is_alone = all(len(names_in[folder]) == 1 for folder in folders)
-        if len(folders) > 1:
-            names_a_kind = _DATA_WORD.search(name) and not _STARTS_A_NUMBER.search(name)
-            if is_alone or names_a_kind:
-                found |= folders
-        elif is_alone and len(names_in) > 1:
-            # As in p1/p1_rest.csv.
-            found |= {folder for folder in folders if name.startswith(f"{folder.name}_")}
-    return found
-
-
-def _folder_names(folders: set[Path]) -> dict[Path, str]:
-    """Name each folder, by a parent where names repeat, as in ``A/series`` and ``B/series``."""
-    named_by = {folder: folder for folder in folders}
+def _naming_folders(folders: set[Path]) -> dict[Path, Path]:
+    """Give the folder that names each site: a parent where names repeat, as in ``A/roi`` and ``B/roi``."""
+    named_by = _merged_over_runs(folders)
     while True:
         counts = Counter(parent.name for parent in set(named_by.values()) if parent.name)
         repeated = [folder for folder, parent in named_by.items() if counts[parent.name] > 1]
         if not repeated:
-            return {folder: parent.name or "site" for folder, parent in named_by.items()}
+            return named_by
         for folder in repeated:
             named_by[folder] = named_by[folder].parent
+
+
+def _merged_over_runs(folders: set[Path]) -> dict[Path, Path]:
+    """Give one path for ``A/ses-1/roi`` and ``A/ses-2/roi``. A folder without such a twin stays."""
+    bare = {folder: Path(folder.anchor, *map(without_marks, folder.parts[1:])) for folder in folders}
+    n_twins = Counter(bare.values())
+    return {
+        folder: path if n_twins[path] > 1 or is_run_folder(folder) else folder
+        for folder, path in bare.items()
+    }

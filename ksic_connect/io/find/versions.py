@@ -1,62 +1,39 @@
-"""Choose one version of each run, where the input has several formats, atlases, spaces or pipelines."""
+"""Choose one version of each run, where the input has several formats, atlases or spaces."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ksic_connect.data.read_options import ReadOptions
+from ksic_connect.data.read_options import BUILT_IN_ATLASES, ReadOptions
 from ksic_connect.errors import InputError
 from ksic_connect.io.find.entry import Entry
-from ksic_connect.io.find.path_names import (
-    entities,
-    is_bids,
-    is_run_folder,
-    is_standard_scan,
-    named_atlas,
-    processing,
-    run_key,
-)
+from ksic_connect.io.find.path_names import atlas_entity, entities, is_bids, is_standard_scan, named_atlas
+from ksic_connect.io.find.path_words import below, common_folder, is_data_word, words_of
+from ksic_connect.io.find.run_marks import marks_of
+from ksic_connect.io.find.stated_subjects import subject_key
 from ksic_connect.io.formats.endings import SCAN_FORMATS, ending, is_image, stem
 from ksic_connect.io.notes import Notes, some
 
+# Judgement: room for all the atlases that XCP-D writes.
+_MOST_ATLASES = 20
+
 
 def choose_versions(entries: list[Entry], options: ReadOptions, notes: Notes) -> list[Entry]:
-    """Keep one version of each run, and refuse a mix. Only ``--match`` applies to a manifest's scans."""
-    entries = _matching(entries, options.match)
+    """Keep one version of each run, as far as a rule can choose. A manifest's scans are all kept."""
     listed = [entry for entry in entries if entry.in_manifest]
     found = [entry for entry in entries if not entry.in_manifest]
-    found = _tables_or_images(found, options.voxels, notes)
-    found = _of_atlas(found, str(options.atlas).casefold(), notes)
+    found = _tables_or_images(found, options, notes)
+    found = _of_atlas(found, options.atlas, notes)
     found = _in_mni_space(found, notes)
-    _refuse_mix(found)
-    _note_tasks(found, notes)
     found = _in_one_format(found, notes)
     found = _without_joined_runs(found, notes)
+    _note_tasks(found, notes)
     return listed + found
 
 
-def refuse_repeated_runs(entries: Iterable[Entry]) -> None:
-    """Refuse two files of one ABIDE or BIDS run among scans whose values differ: two pipelines made them."""
-    first_file: dict[tuple[str, ...], Path] = {}
-    for entry in entries:
-        if entry.in_manifest or not is_standard_scan(entry.file):
-            continue
-        sessions = [folder.name for folder in entry.file.parents if is_run_folder(folder)]
-        other = first_file.setdefault((*run_key(entry.file), *sessions), entry.file)
-        if other != entry.file:
-            raise InputError(
-                f"{other} and {entry.file} are one scan with different values, as two pipelines give. "
-                "Choose with --match, or list the scans in a manifest."
-            )
-
-
-def _matching(entries: list[Entry], texts: Sequence[str]) -> list[Entry]:
-    for text in texts:
-        entries = [entry for entry in entries if text.casefold() in entry.file.as_posix().casefold()]
-        if not entries:
-            raise InputError(f"No scan's path holds {' and '.join(map(repr, texts))}. Check --match.")
-    return entries
+def only_names_files(atlas: str | Path | None, entries: list[Entry]) -> bool:
+    """Tell whether ``--atlas`` is a word in the scans' names, and neither a built-in atlas nor an image."""
+    return _is_unknown(atlas) and bool(_named_for(str(atlas).casefold(), entries))
 
 
 def _without(entries: list[Entry], unwanted: list[Entry], why: str, notes: Notes) -> list[Entry]:
@@ -66,27 +43,76 @@ def _without(entries: list[Entry], unwanted: list[Entry], why: str, notes: Notes
     return [entry for entry in entries if entry not in dropped]
 
 
-def _tables_or_images(entries: list[Entry], voxels: bool, notes: Notes) -> list[Entry]:
+def _tables_or_images(entries: list[Entry], options: ReadOptions, notes: Notes) -> list[Entry]:
     """Prefer tables, unless voxels are wanted or the tables cover less than half as many subjects."""
     images = [entry for entry in entries if is_image(entry.file)]
     tables = [entry for entry in entries if not is_image(entry.file)]
     if not images or not tables:
         return entries
-    if voxels or 2 * _count_subjects(tables) < _count_subjects(images):
+    # Raw studies keep onsets, responses and logs beside their images.
+    has_atlas_image = options.atlas is not None and is_image(Path(options.atlas))
+    series = [entry for entry in tables if not has_atlas_image or _is_named_as_series(entry)]
+    if options.voxels or 2 * _count_subjects(series) < _count_subjects(images):
         return _without(entries, tables, "skipped in favour of the 4D images.", notes)
     return _without(entries, images, "skipped in favour of the tables. To read them: --match .nii", notes)
+
+
+def _is_named_as_series(entry: Entry) -> bool:
+    name = stem(entry.file)
+    return is_standard_scan(entry.file) or entry.subject in name or any(map(is_data_word, words_of(name)))
 
 
 def _count_subjects(entries: list[Entry]) -> int:
     return len({entry.subject for entry in entries})
 
 
-def _of_atlas(entries: list[Entry], atlas: str, notes: Notes) -> list[Entry]:
-    """Drop the files that are named for other atlases, if some are named for this one."""
-    if not any(named_atlas(entry.file) == atlas for entry in entries):
+def _of_atlas(entries: list[Entry], atlas: str | Path | None, notes: Notes) -> list[Entry]:
+    """Drop the files of other atlases, if some are named for this one."""
+    if not atlas:
         return entries
-    others = [entry for entry in entries if named_atlas(entry.file) not in (atlas, None)]
-    return _without(entries, others, f"skipped, because the atlas is not {atlas}.", notes)
+    name = atlas_entity(Path(atlas)) or str(atlas).casefold()
+    chosen = set(_named_for(name, entries))
+    if not chosen:
+        in_names = sorted({entities(e.file).get(key, "") for e in entries for key in ("seg", "atlas")} - {""})
+        if in_names and _is_unknown(atlas):
+            raise InputError(
+                f"No scan is named for the atlas {str(atlas)!r}. Choose from {some(in_names, _MOST_ATLASES)}."
+            )
+        return entries
+    covered = {subject_key(entry.subject) for entry in chosen}
+    others = [
+        entry
+        for entry in entries
+        if entry not in chosen and (_names_an_atlas(entry.file) or _is_covered(entry, covered))
+    ]
+    return _without(entries, others, f"skipped, because the atlas is not {name}.", notes)
+
+
+def _is_unknown(atlas: str | Path | None) -> bool:
+    return bool(atlas) and str(atlas).casefold() not in BUILT_IN_ATLASES and not Path(str(atlas)).is_file()
+
+
+def _named_for(atlas: str, entries: list[Entry]) -> list[Entry]:
+    """Give the scans that have an atlas's name as a word of their path."""
+    root = common_folder(entry.file for entry in entries)
+    word = re.compile(rf"(?<![^\W_]){re.escape(atlas)}(?![^\W_])")
+
+    def is_named(file: Path) -> bool:
+        if stated := named_atlas(file) or atlas_entity(file):
+            return stated == atlas
+        return word.search(below(root, file).as_posix().casefold()) is not None
+
+    return [entry for entry in entries if is_named(entry.file)]
+
+
+def _names_an_atlas(file: Path) -> bool:
+    has_built_in = not set(words_of(stem(file))).isdisjoint(BUILT_IN_ATLASES)
+    return bool(named_atlas(file) or atlas_entity(file) or has_built_in)
+
+
+def _is_covered(entry: Entry, subjects: set[str]) -> bool:
+    """Tell whether a scan's subject is among ``subjects``. ABIDE's names give their atlas themselves."""
+    return subject_key(entry.subject) in subjects and not entry.prefix
 
 
 def _in_mni_space(entries: list[Entry], notes: Notes) -> list[Entry]:
@@ -102,49 +128,35 @@ def _in_mni_space(entries: list[Entry], notes: Notes) -> list[Entry]:
     return entries
 
 
-def _refuse_mix(entries: list[Entry]) -> None:
-    # For each kind of mark, such as the pipeline, a file with each of its values.
-    examples: defaultdict[str, dict[str, Path]] = defaultdict(dict)
-    for entry in entries:
-        for kind, mark in processing(entry.file).items():
-            examples[kind][mark] = entry.file
-    for files in examples.values():
-        if len(files) > 1:
-            listing = some(f"{mark.strip('/')} ({file})" for mark, file in files.items())
-            raise InputError(
-                f"The input mixes atlases, pipelines or spaces, which cannot be pooled: {listing}. "
-                f"Give one folder, or choose, as with {_option_that_chooses(next(iter(files)))}"
-            )
-
-
-def _option_that_chooses(mark: str) -> str:
-    if named_atlas(Path(mark)):
-        return f"--atlas {mark.removeprefix('rois_')}"
-    if "-" in mark:
-        return f"--match {mark}_"  # Without the underscore, res-1 would match res-10 too.
-    return f"--match {mark}"
-
-
 def _note_tasks(entries: list[Entry], notes: Notes) -> None:
-    tasks = sorted({entities(entry.file).get("task", "") for entry in entries} - {""})
+    file_of = {marks_of(entry.file).get("task", ""): entry.file for entry in entries}
+    # HCP calls its two resting sessions REST1 and REST2.
+    tasks = sorted(task for task in file_of if task and not re.fullmatch(r"REST[2-9]", task))
     if len(tasks) > 1:
-        notes.add(f"Runs of several tasks are pooled: {some(tasks)}. To keep one: --match task-{tasks[0]}")
+        mark = re.search(rf"(task|fMRI)[-_]?{re.escape(tasks[0])}", str(file_of[tasks[0]]), re.IGNORECASE)
+        choice = mark[0] if mark else tasks[0]
+        notes.add(f"Runs of several tasks are pooled: {some(tasks)}. To keep one: --match {choice}")
 
 
 def _in_one_format(entries: list[Entry], notes: Notes) -> list[Entry]:
     same_name = defaultdict(list)
     for entry in entries:
-        same_name[entry.file.parent, stem(entry.file)].append(entry)
+        # XCP-D gives the density of the surface in the name of a CIFTI file, and not in that of its table.
+        same_name[entry.file.parent, re.sub(r"_den-[^_]+", "", stem(entry.file))].append(entry)
     others = []
     for versions in same_name.values():
         versions.sort(key=lambda entry: SCAN_FORMATS.index(ending(entry.file)))
-        others += versions[1:]
+        first = versions[0].file
+        others += [e for e in versions[1:] if stem(e.file) == stem(first) or ending(e.file) != ending(first)]
     return _without(entries, others, "skipped, because the same name is read in another format.", notes)
 
 
 def _without_joined_runs(entries: list[Entry], notes: Notes) -> list[Entry]:
-    """Drop what XCP-D writes once more: a subject's runs joined, under the same name without the run."""
-    runs = [entry.file for entry in entries if "_run-" in entry.file.name]
+    """Drop what XCP-D writes once more: a subject's runs joined, under the same name without the run.
+
+    Other joins are found by their values. A name without a run, beside run 2 alone, is run 1.
+    """
+    runs = [entry.file for entry in entries if re.search(r"_run-0*1(?!\d)", entry.file.name)]
     joined_files = {file.with_name(re.sub(r"_(run|dir)-[^_]+", "", file.name)) for file in runs}
     joined = [entry for entry in entries if entry.file in joined_files]
     return _without(entries, joined, "skipped, because the single runs are read.", notes)

@@ -10,6 +10,7 @@ from ksic_connect.data.scans import LeftOut, Site
 from ksic_connect.errors import InputError
 from ksic_connect.io.find.index import index_study
 from ksic_connect.io.notes import SHOWN_ITEMS
+from ksic_connect.io.read.left_out_lines import left_out_lines
 from ksic_connect.io.read.study_reader import StudyReader
 
 PathLike = str | os.PathLike[str]
@@ -33,8 +34,9 @@ def load_sites(
     t_r: float | None = None,
     cache: PathLike | None = None,
     match: str | Iterable[str] = (),
+    exclude: str | Iterable[str] = (),
 ) -> dict[str, Site]:
-    """Read scans and group them by site. Each unreadable scan and each doubt gives a warning.
+    """Read scans and group them by site. Each cause of unreadable scans and each doubt gives a warning.
 
     Parameters
     ----------
@@ -47,7 +49,7 @@ def load_sites(
     where : str, optional
         A condition on that table, such as ``"DX_GROUP == 1"``.
     atlas : str or path, optional
-        A built-in atlas such as ``"cc400"``, or a label image.
+        A built-in atlas such as ``"cc400"``, a label image, or an atlas in the scans' names.
     atlas_labels : path, optional
         A table of region ids and names.
     voxels : bool
@@ -68,6 +70,8 @@ def load_sites(
         A folder for series extracted from images.
     match : str or list of str
         Read only scans whose path holds every one of these texts.
+    exclude : str or list of str
+        Skip the scans whose path holds any of these texts.
 
     Returns
     -------
@@ -97,6 +101,7 @@ def load_sites(
         t_r=t_r,
         cache=_path(cache),
         match=_texts(match),
+        exclude=_texts(exclude),
     )
     index = index_study([Path(path) for path in paths], options)
     reader = StudyReader(index, options)
@@ -109,9 +114,8 @@ def load_sites(
     left_out = [scan for reading in readings for scan in reading.left_out]
     if not usable:
         raise _nothing_usable_error(left_out)
-    for scan in left_out:
-        if scan.unreadable:
-            warnings.warn(f"Left out {scan.file}: {scan.reason}", stacklevel=2)
+    for line in left_out_lines(scan for scan in left_out if scan.unreadable):
+        warnings.warn(f"Left out {line}", stacklevel=2)
     return usable
 
 
@@ -125,5 +129,5 @@ def _path(path: PathLike | None) -> Path | None:
 
 def _nothing_usable_error(left_out: list[LeftOut]) -> InputError:
     faults_first = sorted(left_out, key=lambda scan: not scan.unreadable)
-    listing = "".join(f"\n{scan.file}: {scan.reason}" for scan in faults_first[:SHOWN_ITEMS])
+    listing = "".join(f"\n{line}" for line in left_out_lines(faults_first)[:SHOWN_ITEMS])
     return InputError(f"None of the {len(left_out)} scans is usable.{listing}")

@@ -11,7 +11,6 @@ from ksic_connect.io import limits
 from ksic_connect.io.atlases.spaces import LabelSpace
 from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.path_names import is_standard_scan
-from ksic_connect.io.find.versions import refuse_repeated_runs
 from ksic_connect.io.formats.endings import ending, is_image
 from ksic_connect.io.formats.file_access import checksum
 from ksic_connect.io.formats.nifti import read_mask
@@ -72,7 +71,6 @@ class RegionSiteReader:
             return maker.make(entry, _aligned(entry.file, labelled.pop(entry), regions, notes), regions)
 
         scans = log.each(labelled, finish)
-        refuse_repeated_runs(scans)
         space = LabelSpace(regions, atlas_of_site(atlas, regions, notes), mask=self._options.mask)
         return Site(name, tuple(scans.values()), space) if scans else None
 

@@ -1,7 +1,7 @@
 """Read the sites of an index, one at a time."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,11 +10,13 @@ from ksic_connect.data.scans import LeftOut, Site, SiteReading
 from ksic_connect.errors import InputError
 from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.index import StudyIndex
+from ksic_connect.io.find.versions import only_names_files
 from ksic_connect.io.formats.endings import is_image
 from ksic_connect.io.notes import Notes, some
 from ksic_connect.io.read.one_scan import ScanMaker
 from ksic_connect.io.read.reading_log import ReadingLog
 from ksic_connect.io.read.region_sites import RegionSiteReader
+from ksic_connect.io.read.repeats import Trace, find_repeats, traces_of
 from ksic_connect.io.read.side_files import SideFiles
 from ksic_connect.io.read.voxel_sites import VoxelSiteReader
 
@@ -43,6 +45,8 @@ class _FirstReading:
 
     outline: _Outline | None
     originals: dict[bytes, Path]
+    traces: list[Trace]
+    repeats: set[Path]
     left_out: list[LeftOut]
     notes: Notes
 
@@ -50,9 +54,9 @@ class _FirstReading:
 class StudyReader:
     """Reads one site at a time, as often as asked, and keeps no series.
 
-    Of two scans with the same values, the one that is read first is used. So that this does not depend on
-    the caller, read the sites for the first time in the order of ``index.site_names``. Calls may come from
-    any thread, but not at the same time.
+    Of two copies of a scan, the one that is read first is used. So that this does not depend on the caller,
+    read the sites for the first time in the order of ``index.site_names``. Calls may come from any thread,
+    but not at the same time.
 
     Parameters
     ----------
@@ -111,14 +115,23 @@ class StudyReader:
 
         outline = _Outline.of(site) if site else None
         if name not in self._first_readings:
-            left_out = sorted(deselected + log.left_out, key=lambda scan: scan.file or Path())
-            self._first_readings[name] = _FirstReading(outline, maker.originals, left_out, log.notes)
+            traces = traces_of(site.scans, entries) if site else []
+            earlier = [trace for reading in self._first_readings.values() for trace in reading.traces]
+            repeats = find_repeats(traces, earlier, log.notes)
+            self._first_readings[name] = _FirstReading(
+                outline,
+                maker.originals,
+                traces=[trace for trace in traces if trace.entry not in repeats],
+                repeats={entry.file for entry in repeats},
+                left_out=sorted([*deselected, *log.left_out, *repeats.values()], key=_file_of),
+                notes=log.notes,
+            )
         first = self._first_readings[name]
         if outline != first.outline:
             raise InputError(f"The scans of site {name} changed while they were in use. Run again.")
         if len(self._first_readings) == len(self._index.site_names):
             self._refuse_mixed_atlases()
-        return SiteReading(name, site, list(first.left_out))
+        return SiteReading(name, _without(site, first.repeats), list(first.left_out))
 
     def require_memory_for_all(self, progress: bool = False) -> None:
         """Raise InputError unless all sites fit in memory together. `read_site` checks only its own."""
@@ -162,10 +175,21 @@ class StudyReader:
             raise InputError(f"The input mixes atlases: {listing}. Run them apart, with --site.")
 
 
+def _file_of(scan: LeftOut) -> Path:
+    return scan.file or Path()
+
+
+def _without(site: Site | None, files: set[Path]) -> Site | None:
+    scans = [scan for scan in site.scans if scan.file not in files] if site else []
+    return Site(site.name, scans, site.space) if site and scans else None
+
+
 def _site_reader(index: StudyIndex, options: ReadOptions, notes: Notes) -> RegionSiteReader | VoxelSiteReader:
     _check_kinds_of_file(index.entries, options)
     if options.voxels:
         return VoxelSiteReader(index.entries, options, notes)
+    if only_names_files(options.atlas, index.entries):
+        options = replace(options, atlas=None)
     return RegionSiteReader(index.entries, index.atlas_images, options, notes)
 
 

@@ -190,6 +190,7 @@ def _reading_to_entries(reading: ReadOptions) -> Entries:
         "high_pass": reading.high_pass,
         "t_r": reading.t_r,
         "match": list(reading.match),
+        "exclude": list(reading.exclude),
     }
     return {
         name: str(value) if isinstance(value, Path) else value for name, value in entries.items() if value
@@ -214,6 +215,7 @@ def _reading_from_entries(stored: Entries) -> ReadOptions:
         high_pass=stored.get("high_pass"),
         t_r=stored.get("t_r"),
         match=tuple(stored.get("match", ())),
+        exclude=tuple(stored.get("exclude", ())),
     )
 
 

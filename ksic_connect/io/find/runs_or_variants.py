@@ -1,0 +1,143 @@
+"""Tell whether the files of a subject are runs, or variants of the processing or the atlas."""
+
+import filecmp
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from ksic_connect.io.find.entry import Entry
+from ksic_connect.io.find.match_choices import mix_error
+from ksic_connect.io.find.path_names import is_bids, processing
+from ksic_connect.io.find.path_words import below, common_folder, is_numbered
+from ksic_connect.io.find.run_marks import (
+    are_counter,
+    marks_of,
+    names_a_run,
+    without_marks,
+    without_occasions,
+)
+from ksic_connect.io.find.stated_subjects import subject_key
+from ksic_connect.io.formats.endings import stem
+from ksic_connect.io.notes import some
+
+_Words = tuple[str, ...]
+
+_WORD = re.compile(r"[^\W_]+")
+# In a BIDS name, echo-1 is one word, and no counter.
+_BIDS_WORD = re.compile(r"(?!sub-)[a-z]+-[^\W_]+|[^\W_]+")
+
+
+def refuse_variants(entries: Sequence[Entry]) -> None:
+    """Raise InputError, with the choices, if the scans were not all processed alike."""
+    _refuse_known_marks(entries)
+    files_of = defaultdict(list)
+    for entry in entries:
+        files_of[entry.site, entry.subject].append(entry.file)
+    root = common_folder(entry.file for entry in entries)
+    words_of = {entry.file: _words(entry.file, entry.subject, root) for entry in entries}
+    several = [files for files in files_of.values() if len(files) > 1]
+    unexplained = _without_runs([differences({f: words_of[f] for f in files}) for files in several], words_of)
+
+    mixed = [words for words in unexplained if len(set(words.values())) > 1 and not _are_copies(list(words))]
+    if not mixed:
+        return
+    variants = defaultdict(list)
+    for words in mixed:
+        for file, own in words.items():
+            variants[own].append(file)
+    example = {own: file for file, own in mixed[0].items()}
+    first, second = (below(root, file) for file in list(example.values())[:2])
+    raise mix_error(
+        list(variants.values()),
+        f"{first} and {second} are one subject's, and differ in something that does not mean a run",
+    )
+
+
+def differences(words_of: dict[Path, _Words]) -> dict[Path, _Words]:
+    """Give, for each file, its words that not all the files have."""
+    counts = {file: Counter(words) for file, words in words_of.items()}
+    shared = next(iter(counts.values())).copy()
+    for count in counts.values():
+        shared &= count
+    return {file: tuple(sorted(count - shared)) for file, count in counts.items()}
+
+
+def _refuse_known_marks(entries: Sequence[Entry]) -> None:
+    """Refuse marks of processing that differ anywhere in the input, between subjects too."""
+    marks_of_file = {entry.file: processing(entry.file) for entry in entries}
+    values = defaultdict(set)
+    for marks in marks_of_file.values():
+        for kind, mark in marks.items():
+            values[kind].add(mark)
+    mixed = sorted(kind for kind in values if len(values[kind]) > 1)
+    if not mixed:
+        return
+    variants = defaultdict(list)
+    for file, marks in marks_of_file.items():
+        variants[tuple(marks.get(kind) for kind in mixed)].append(file)
+    raise mix_error(list(variants.values()), f"it has {some(sorted(values[mixed[0]]))}")
+
+
+def _words(file: Path, subject: str, root: Path) -> _Words:
+    """Give the words of a path that are not its subject's id and mean no run."""
+    words = []
+    for name in (*below(root, file).parent.parts, stem(file)):
+        name = without_occasions(without_marks(name)).casefold()
+        # Of an id that is a bare number, only the first use: in 1_1, the second is a counter.
+        name = re.sub(_spellings(subject), "_", name, count=1)
+        words += (_BIDS_WORD if is_bids(file) else _WORD).findall(name)
+    return tuple(words)
+
+
+def _spellings(subject: str) -> str:
+    """Give a pattern for ``sub-007``, ``sub7`` and ``007``."""
+    key = re.escape(subject_key(subject))
+    bare = re.escape(subject.casefold())
+    return rf"sub(j|ject)?[-_ ]?0*{key}(?!\d)|(?<!\d)({bare}|0+{key})(?!\d)"
+
+
+def _without_runs(
+    subjects: list[dict[Path, _Words]], words_of: dict[Path, _Words]
+) -> list[dict[Path, _Words]]:
+    """Take the counters, tasks, visits and one-off labels out of each subject's differences."""
+    numbered = defaultdict(set)
+    for word in {word for words in subjects for own in words.values() for word in own}:
+        numbered[word.rstrip("0123456789")].add(word)
+    counters = {word for words in numbered.values() if are_counter(words) for word in words}
+    subjects = [_without(words, counters) for words in subjects]
+
+    named_runs = set().union(*(_names_of_runs(words, words_of) for words in subjects))
+    subjects = [_without(words, named_runs) for words in subjects]
+
+    # A series number or a hash that no other file has cannot be a way of processing all subjects.
+    n_files_with = Counter(word for words in words_of.values() for word in set(words))
+    one_off = {word for word, count in n_files_with.items() if count == 1 and is_numbered(word)}
+    return [_without(words, one_off) if _are_marked(list(words)) else words for words in subjects]
+
+
+def _names_of_runs(own_words: dict[Path, _Words], words_of: dict[Path, _Words]) -> set[str]:
+    """Give the words that stand where another name has a word such as ``rest`` or ``baseline``."""
+    in_place = defaultdict(set)
+    for file, own in own_words.items():
+        for word in own:
+            in_place[tuple("*" if other == word else other for other in words_of[file])].add(word)
+    rivals = [words for words in in_place.values() if len(words) > 1 and any(map(names_a_run, words))]
+    return set().union(*rivals)
+
+
+def _without(own_words: dict[Path, _Words], unwanted: set[str]) -> dict[Path, _Words]:
+    return {file: tuple(word for word in own if word not in unwanted) for file, own in own_words.items()}
+
+
+def _are_marked(files: list[Path]) -> bool:
+    """Tell whether each file has marks of a run of its own."""
+    return len({frozenset(marks_of(file).items()) for file in files}) == len(files)
+
+
+def _are_copies(files: list[Path]) -> bool:
+    """Tell whether files are the same to the byte. Reading will name all but one as duplicates."""
+    with suppress(OSError):
+        return all(filecmp.cmp(files[0], file, shallow=False) for file in files[1:])
+    return False
