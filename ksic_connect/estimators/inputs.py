@@ -1,8 +1,10 @@
 """The forms in which the estimators take scans and atlases, each turned into a `Site`."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,13 +13,16 @@ from sklearn.utils import check_array
 
 from ksic_connect.connectivity.prepare.prepared_site import PreparedSite, prepare_site
 from ksic_connect.core.array_types import Indices, Samples
+from ksic_connect.data.artefacts import Artefact, find_artefact, name_artefacts
 from ksic_connect.data.atlas import COORDINATE_COLUMNS, Atlas, atlas_for, table_for
 from ksic_connect.data.read_options import BUILT_IN_ATLASES
 from ksic_connect.data.scans import Scan, Site
 from ksic_connect.data.space import Space
 from ksic_connect.errors import InputError
+from ksic_connect.estimators.index_columns import note_counting_columns, split_index
 from ksic_connect.io.atlases.load_atlas import load_atlas
 from ksic_connect.io.formats.series_matrix import counting_ids
+from ksic_connect.io.notes import Notes
 
 # nilearn's ``fetch_abide_pcp`` puts the series under this prefix and the atlas's name.
 _FETCHED_PREFIX = "rois_"
@@ -33,11 +38,10 @@ def as_site(X: Any) -> Site:
     if isinstance(X, Mapping):
         return as_site(X[_fetched_key(X)])
     X = rereadable(X)
-    tables = [X] if is_one_scan(X) else list(X)
+    tables, all_series = _without_indexes([X] if is_one_scan(X) else list(X))
     has_ids = any(map(_has_names, tables))
     ids = [_column_ids(table) if has_ids else None for table in tables]
     regions = next(filter(None, ids), None)
-    all_series = list(map(_as_floats, tables))
     shape = all_series[0].shape
     scans = []
     for number, (own_ids, series) in enumerate(zip(ids, all_series, strict=True)):
@@ -76,6 +80,7 @@ def in_fitted_order(X: Any, estimator: Any, regions: tuple[str, ...] | None) -> 
             f"X has {len(site.regions)} features, but {type(estimator).__name__} is expecting "
             f"{estimator.n_features_in_} features as input. Scans must be (n_volumes, n_regions)."
         )
+    _warn_of_artefacts(site)
     if not site.space.has_ids or not regions or site.regions == regions:
         return site
     order = _order_of(site.regions, regions, "X")
@@ -94,12 +99,42 @@ def prepare_for_fit(X: Any, site: Site, atlas: Any) -> PreparedSite:
         atlas = _fetched_atlas(X, len(site.regions))
     if atlas is not None:
         site = replace(site, space=_with_atlas(site.space, atlas, ids_are_sure=is_site))
-    prepared = prepare_site(site)
+    prepared = replace(prepare_site(site), artefacts=_warn_of_artefacts(site))
     if is_site:
         return prepared
     # A bootstrap sample repeats scans, which must not validate each other.
     signatures = prepared.signatures
     return prepared.with_subjects([str(scan.position_among(signatures)) for scan in prepared.scans])
+
+
+def _without_indexes(given: list[Any]) -> tuple[list[Any], list[Samples]]:
+    """The tables without any saved index, and their values. Each decision or doubt gives a warning."""
+    notes = Notes()
+    tables = []
+    all_series = []
+    for number, table in enumerate(given):
+        name = Path(f"Scan {number}")
+        series = _as_floats(table)
+        if _has_names(table):
+            table, series = split_index(table, series, name, notes)
+        note_counting_columns(series, name, notes)
+        tables.append(table)
+        all_series.append(series)
+    for note in notes.lines():
+        warnings.warn(note, stacklevel=4)
+    return tables, all_series
+
+
+def _warn_of_artefacts(site: Site) -> list[Artefact | None]:
+    """What holds much of each scan's variance, if anything. One warning names all the scans of a kind."""
+    artefacts = [find_artefact(series) for series in site.series]
+    names = [
+        f"Scan {number} ({scan.file.name})" if scan.file else f"Scan {number}"
+        for number, scan in enumerate(site.scans)
+    ]
+    for message in name_artefacts(names, artefacts):
+        warnings.warn(message, stacklevel=4)
+    return artefacts
 
 
 def _with_atlas(space: Space, atlas: Any, ids_are_sure: bool) -> Space:

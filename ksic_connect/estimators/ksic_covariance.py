@@ -30,6 +30,7 @@ from ksic_connect.core.array_types import Floats
 from ksic_connect.core.estimator_options import as_seed
 from ksic_connect.core.factor import to_correlation
 from ksic_connect.core.gaussian import dense_negative_log_density
+from ksic_connect.data.artefacts import Artefact
 from ksic_connect.data.missing import censored_volumes, missing_regions
 from ksic_connect.data.prior import Prior
 from ksic_connect.data.results import Origin, Provenance, SiteResult
@@ -55,6 +56,7 @@ class _FitRecord:
     observed: Observed
     analysis: Analysis
     priors: Sequence[Prior]
+    artefacts: Sequence[Artefact | None]
     diagnostics: Diagnostics | None = None
 
 
@@ -112,7 +114,8 @@ class KSICCovariance(BaseEstimator):
         """Fit to one scan of shape (n_volumes, n_regions), or to a list or `Site` of them.
 
         Scans need no centring or scaling. A constant or all-NaN column is a missing region, and an all-NaN
-        row a censored volume.
+        row a censored volume. A scan whose variance lies largely in a few volumes, a step or a trend gives a
+        warning.
         """
         site = prepare_for_fit(X, as_site(X), self.atlas)
         sources = self._prior_sources()
@@ -124,7 +127,8 @@ class KSICCovariance(BaseEstimator):
         analysis = Analysis(seed=as_seed(self.random_state), trials=0)
         method = POOLED if priors else protocol_of(analysis).site_method(site.space)
         fitted = fit_site(site, whole_site(site, analysis, priors), method)
-        self._adopt(fitted, _FitRecord(observe(site, fitted.model.time.bands), analysis, priors))
+        observed = observe(site, fitted.model.time.bands)
+        self._adopt(fitted, _FitRecord(observed, analysis, priors, site.artefacts))
 
         if columns := np.flatnonzero(fitted.unobserved).tolist():
             remedy = "They are given no correlation and the median variance."
@@ -231,6 +235,7 @@ class KSICCovariance(BaseEstimator):
         observed = self._record.observed
         # No file is named, so that sharing a saved model shares no path.
         scans = pd.DataFrame({"file": "", "n_volumes": observed.scans["n_volumes"], "motion": np.nan})
+        scans["artefact"] = pd.Series(self._record.artefacts, dtype=object)
         origin = Origin(scans, Provenance(has_region_ids=observed.space.has_ids))
         return describe_site(self._fitted, observed, self._record.diagnostics, self._record.analysis, origin)
 

@@ -11,6 +11,7 @@ from ksic_connect.connectivity.prepare.standardize import StandardScan, standard
 from ksic_connect.core.array_types import Flags, Floats, Samples
 from ksic_connect.core.pseudo_covariance import DENSE_LIMIT
 from ksic_connect.core.threads import thread_map
+from ksic_connect.data.artefacts import Artefact
 from ksic_connect.data.scans import Site
 from ksic_connect.data.space import Space
 
@@ -26,12 +27,15 @@ class PreparedSite:
     space : Space
     series : sequence of arrays of shape (n_volumes, n_regions)
         The values as read, only for a protocol that asks for them.
+    artefacts : sequence of Artefact or None
+        What holds much of each scan's variance, only where an estimator has looked.
     """
 
     name: str
     scans: Sequence[StandardScan]
     space: Space
     series: Sequence[Samples] = ()
+    artefacts: Sequence[Artefact | None] = ()
 
     @property
     def subjects(self) -> list[str]:

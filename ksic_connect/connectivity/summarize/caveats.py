@@ -1,6 +1,7 @@
 """What a reader should distrust about a site's model, in plain sentences."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ksic_connect.connectivity.fitted_site import FittedSite
 from ksic_connect.connectivity.prepare.find_band import HEAVILY_CENSORED
 from ksic_connect.connectivity.prepare.prepared_site import allows_dense
 from ksic_connect.connectivity.summarize.observed import Observed
+from ksic_connect.data.artefacts import name_artefacts
 from ksic_connect.data.results import Agreement, Origin
 from ksic_connect.data.settings import Analysis, SeparableSettings
 
@@ -24,7 +26,7 @@ def caveats(
     fitted: FittedSite, observed: Observed, agreement: Agreement | None, analysis: Analysis, origin: Origin
 ) -> list[str]:
     """The warnings that apply, the gravest first."""
-    warnings = []
+    warnings = _about_artefacts(observed, origin)
     if n_unreadable := sum(scan.unreadable for scan in origin.left_out):
         warnings.append(
             f"{n_unreadable} of this site's files could not be used. The table of scans says why."
@@ -48,6 +50,16 @@ def caveats(
     if all(band.is_cosine for band in fitted.model.time.bands):
         warnings += _about_a_fit_in_bands(fitted, observed)
     return warnings
+
+
+def _about_artefacts(observed: Observed, origin: Origin) -> list[str]:
+    if "artefact" not in origin.scans:
+        return []
+    names = [
+        f"Subject {subject} ({Path(file).name})" if file else f"Subject {subject}"
+        for subject, file in zip(observed.scans["subject"], origin.scans["file"], strict=True)
+    ]
+    return name_artefacts(names, origin.scans["artefact"].tolist())
 
 
 def _about_missing_regions(observed: Observed) -> Iterator[str]:

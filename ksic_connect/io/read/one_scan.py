@@ -2,11 +2,13 @@
 
 import hashlib
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ksic_connect.data.artefacts import find_artefact, find_surviving_artefact
 from ksic_connect.data.missing import censored_volumes
 from ksic_connect.data.read_options import ReadOptions
 from ksic_connect.data.scans import Scan
@@ -78,9 +80,16 @@ class ScanMaker:
         series = mark_missing(tables.in_place(raw.matrix.values), path, self._notes)
         require_usable(series, regions, path)
 
+        artefact = None
         if options.confounds or options.detrend or options.filters:
             regressors = tables.confounds.regressors(censored_volumes(series)) if tables.confounds else None
-            series = clean(series, regressors, t_r, options, path, self._notes)
+            cleaning = partial(
+                clean, confounds=regressors, t_r=t_r, options=options, path=path, notes=self._notes
+            )
+            artefact = find_surviving_artefact(series, cleaning)
+            series = cleaning(series)
+        if artefact := artefact or find_artefact(series):
+            self._notes.add(artefact.message, path)
 
         return Scan(
             subject=entry.subject,
