@@ -185,6 +185,7 @@ def test_voxels_get_the_hemisphere_and_network_of_their_place(own_atlas, rng, sa
 WITHOUT_IDS = [
     "x,y,z,name,net name\n53.5,1,2,a,Aud\n7.25,3,-4,b,DMN\n12,5,6,c,DMN\n",
     "X\tY\tZ\tLabel\n3\t1\t2\ta\n1\t3\t4\tb\n2\t5\t6\tc\n",
+    "x;y;z;name\n53,5;1;2;a\n7,25;3;-4;b\n12,5;5;6;c\n",
     "R,G,B,name\n3,0,0,a\n1,0,0,b\n2,0,0,c\n",
     "volume,name\n3,a\n1,b\n2,c\n",
     "score,name\n3.5,a\n1.5,b\n2.5,c\n",

@@ -44,6 +44,7 @@ def said(index):
         (["0010001", "0010002"], "Nr,Proband,age\n1,10002,31\n2,10001,30\n"),
         (["002S0295", "011S0003"], "# ADNI\nRID,PTID,age\n3,011_S_0003,31\n295,002_S_0295,30\n"),
         (["NDARINV1A", "NDARINV2B"], "Our study\nkey;age\nNDAR_INV9Z;5\nNDAR_INV2B;31\nNDAR_INV1A;30\n"),
+        (["A7", "B8"], "Subject list\nkey,role,age\nB8,participant,31\nA7,sibling,30\n"),
         (["01", "02"], "id,code,age\n1,sub-02,31\n2,sub-01,30\n"),
         (["04", "17"], "row,person,age\n1,17,31\n2,4,30\n"),
     ],

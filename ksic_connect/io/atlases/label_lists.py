@@ -12,8 +12,8 @@ from ksic_connect.io.formats.series_matrix import NUMBER, is_count
 from ksic_connect.io.formats.text_series_lines import guess_delimiter
 from ksic_connect.io.formats.text_tables import SPACES, Row, TableStart, as_frame, split_line, split_rows
 
-# A line that starts with a whole number. The group is the delimiter after it.
-_ID_ROW = re.compile(r'\s*"?\d+(?:\.0+)?(?:[eE]\+\d+)?"? *([\t;,|]| (?=\S))')
+# A line that starts with a whole number, as 7,25; does not. The group is the delimiter after it.
+_ID_ROW = re.compile(r'(?!\s*\d+,\d+[\t;|])\s*"?\d+(?:\.0+)?(?:[eE]\+\d+)?"? *([\t;,|]| (?=\S))')
 _ID_AND_COLOUR = re.compile(r"\d+(\s+\d+){4}")
 # Convention: a colour table follows each name with red, green, blue and alpha.
 _COLOUR_CELLS = 4

@@ -109,13 +109,9 @@ def read_phenotypes(path: Path, roster: Roster, notes: Notes) -> list[pd.DataFra
     else:
         texts = [read_text(path, notes)]
         delimiters = DELIMITERS
-
-    def is_header(cells: list[str]) -> bool:
-        return _are_names(cells) and not any(is_text(cell) and roster.has(cell) for cell in cells)
-
     tables = []
     for text in texts:
-        start = find_header_with(text, _ID_KEYS, delimiters) or find_header(text, is_header, delimiters)
+        start = _find_start(text, delimiters, roster)
         if start and (len(texts) == 1 or any(map(roster.has, re.split(r"[\t\n]", text)))):
             tables.append(_table(text, start, path))
     if not tables and len(texts) == 1:
@@ -126,6 +122,27 @@ def read_phenotypes(path: Path, roster: Roster, notes: Notes) -> list[pd.DataFra
             for table in tables
         ]
     return tables
+
+
+def _find_start(text: str, delimiters: Sequence[str], roster: Roster) -> TableStart | None:
+    """Find the header that names a column of ids, or else the first line of names."""
+
+    def lists_nobody(cells: list[str]) -> bool:
+        return not any(is_text(cell) and roster.has(cell) for cell in cells)
+
+    named = find_header_with(text, _ID_KEYS, delimiters)
+    plain = find_header(text, lambda cells: _are_names(cells) and lists_nobody(cells), delimiters)
+    if named is None or plain is None:
+        return named or plain
+    # A row may have a cell such as "participant" too.
+    is_row = plain.line < named.line and not lists_nobody(_sample(text, named)[0])
+    return plain if is_row or _is_title(text, named) else named
+
+
+def _is_title(text: str, start: TableStart) -> bool:
+    """Tell a line such as "Subject list" from a header, which has about as many words as its rows."""
+    names, rows = _sample(text, start)
+    return start.delimiter == SPACES and all(len(cells) < len(names) for cells in rows)
 
 
 def _table(text: str, start: TableStart, path: Path) -> pd.DataFrame:
