@@ -36,6 +36,9 @@ from ksic_connect.io.formats.endings import stem
 
 _Words = frozenset[str]
 
+# Sites are numbered as in Leuven_2 more often than people are.
+_NUMBERED_SITE = re.compile(r"[A-Z][A-Za-z]+[-_ ]\d")
+
 
 @dataclass(frozen=True, eq=False)
 class _Trail:
@@ -154,10 +157,12 @@ def _later_words(trail: _Trail, depth: int) -> _Words:
     label = re.escape(trail.steps[depth].casefold())
     letters_may_touch = has_long_number(label)
     echo = rf"(?<!\d){label}(?!\d)" if letters_may_touch else rf"(?<![^\W_]){label}(?![^\W_])"
-    later = re.sub(echo, " ", "_".join(trail.steps[depth + 1 :]).casefold())
+    later = "_".join(trail.steps[depth + 1 :]).casefold()
+    later = re.sub(echo, " ", later)
     # One word for scan_2, and for a date with dashes.
     later = re.sub(r"(?<![^\W_])scan_(?=\d)", "scan", later)
-    return frozenset(words_of(re.sub(r"(?<!\d)(\d{4})[-_](\d\d)[-_](\d\d)(?!\d)", r"\1\2\3", later)))
+    later = re.sub(r"(?<!\d)(\d{4})[-_](\d\d)[-_](\d\d)(?!\d)", r"\1\2\3", later)
+    return frozenset(words_of(later))
 
 
 def _one_person_each(branches: list[_Branch], at_folder: bool) -> set[_Branch]:
@@ -173,8 +178,8 @@ def _one_person_each(branches: list[_Branch], at_folder: bool) -> set[_Branch]:
     if len(branches) < 2:
         return persons
     varied = [b for b in branches if len(b.kinds) > 1 and any(recur(kind, b) for kind in b.kinds)]
-    kinds = {" ".join(sorted(kind)) for branch in varied for kind in branch.kinds if kind}
-    if varied and not _are_kinds(kinds, [branch.label for branch in branches], at_folder):
+    varying = {word for branch in varied for kind in branch.kinds for word in kind}
+    if not _are_kinds(varying, [branch.label for branch in branches]):
         return persons
     plain = [b for b in branches if len(b.kinds) == 1 and (not at_folder or recur(b.shared, b))]
     return persons.union(varied, plain)
@@ -194,33 +199,47 @@ def _is_an_id(branch: _Branch, at_folder: bool, n_branches: int) -> bool:
     return bool(is_number) and n_branches > 1 and not any(map(is_numbered, varying))
 
 
-def _are_kinds(values: Collection[str], labels: Collection[str], at_folder: bool) -> bool:
-    """Tell whether values that recur in every branch are kinds of file, and the branches people.
+def _are_kinds(words: Collection[str], labels: Collection[str]) -> bool:
+    """Tell whether the words that vary in every branch tell kinds of file apart, and the labels people.
 
     Otherwise the branches are sites or groups, each of which has its own subject 1.
     """
-    if all(map(is_date, values)):
+    words = [word for word in words if not is_date(word)]
+    if not words:
         return True
-    if _most(map(names_a_group, labels)) or any(map(has_long_number, values)):
+    if _most(map(names_a_group, labels)) or any(map(has_long_number, words)):
         return False
     if _most(map(has_long_number, labels)):
         return True
-    labels_count = _most(map(is_numbered, labels))
-    if not all(map(is_numbered, values)):
-        if any(is_data_word(word) or names_a_run(word) for value in values for word in value.split()):
-            return len(values) <= MOST_RUNS
-        if labels_count:
-            return len(values) <= max(len(labels), MOST_RUNS)
-        return len(values) <= len(labels) and not _most(map(str.isupper, labels))
+    series = defaultdict(list)
+    for word in words:
+        series[re.sub(r"\d+", "0", word)].append(word)
+    numbered = [members for members in series.values() if len(members) > 1]
+    others = [members[0] for members in series.values() if len(members) == 1]
+    return _words_are_kinds(others, labels) and all(_numbers_are_kinds(one, labels) for one in numbered)
 
-    are_runs = not any(map(without_occasions, values)) or (are_counter(values) and _are_plain(values))
-    if labels_count:
+
+def _words_are_kinds(words: Collection[str], labels: Collection[str]) -> bool:
+    """Decide for words such as ``raw, clean``, which could also be ``anna, ben``."""
+    if not words:
+        return True
+    if any(is_data_word(word) or names_a_run(word) for word in words) or _most(map(is_numbered, labels)):
+        return len(words) <= max(len(labels), MOST_RUNS)
+    return len(words) <= len(labels) and not _most(map(str.isupper, labels))
+
+
+def _numbers_are_kinds(words: Collection[str], labels: Collection[str]) -> bool:
+    """Decide for a series such as ``1, 2`` or ``shen100, shen200``, which could also be ``p1, p2``."""
+    if all(re.search(r"[1-9]\d*[05]0$", word) for word in words):
+        return True  # Sizes of atlases are round.
+    are_runs = not any(map(without_occasions, words)) or (are_counter(words) and _are_plain(words))
+    if _most(is_numbered(label) and not _NUMBERED_SITE.fullmatch(label) for label in labels):
         if are_runs:
-            return len(values) <= max(len(labels), FEW_RUNS)
-        return len(values) < len(labels) or (len(values) == len(labels) and not are_counter(values))
-    is_padded = any(value.startswith("0") for value in values)
+            return len(words) <= max(len(labels), FEW_RUNS)
+        return len(words) < len(labels) or (len(words) == len(labels) and not are_counter(words))
+    is_padded = any(word.startswith("0") for word in words)
     are_acronyms = _most(map(str.isupper, labels))
-    return are_runs and len(values) <= min(len(labels), FEW_RUNS) and not is_padded and not are_acronyms
+    return are_runs and len(words) <= min(len(labels), FEW_RUNS) and not is_padded and not are_acronyms
 
 
 def _are_plain(counter: Collection[str]) -> bool:
