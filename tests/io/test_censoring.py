@@ -312,3 +312,12 @@ def test_a_manifests_milliseconds_give_way_to_the_header(rng, write, save_image,
     save_image("a.nii", rng.normal(size=(2, 2, 2, 30)), t_r=800, unit="msec")
     study = read(write("list.csv", "file,subject,site,tr\na.nii,1,X,800\n"), voxels=True)
     assert only(study).scans[0].t_r == 0.8 and "800 s is not believed" in " ".join(study.notes)
+
+
+def test_tables_that_were_not_asked_for_and_cannot_be_read_share_one_note(simulate, write, read, only):
+    for subject in ("p1", "p2"):
+        write(f"{subject}.csv", header=NAMES)
+        write(f"{subject}_confounds.tsv", simulate(40, 2))
+    study = read()
+    assert len(only(study).scans) == 2
+    assert len([note for note in study.notes if "has no header" in note]) == 1

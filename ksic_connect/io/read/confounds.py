@@ -17,7 +17,7 @@ from ksic_connect.errors import InputError
 from ksic_connect.io.formats.endings import stem
 from ksic_connect.io.formats.text_tables import column_key, to_numbers
 from ksic_connect.io.notes import Notes, some
-from ksic_connect.io.read.side_contents import read_side_table
+from ksic_connect.io.read.side_contents import note_unread, read_side_table
 
 # Columns that compare a volume with the one before, and so have no value at the first.
 _DIFFERENCES = "derivative|framewise|dvars|rmsd"
@@ -92,7 +92,7 @@ def read_unsteady_volumes(path: Path, n_volumes: int, notes: Notes) -> NDArray[n
         if len(text) == n_volumes:
             return _unsteady_volumes(text, path, notes)
     except InputError as error:
-        notes.add(f"Whether the first volumes are in steady state is unknown. {error}")
+        note_unread(path, error, notes)
     return np.zeros(n_volumes, dtype=bool)
 
 

@@ -48,6 +48,12 @@ def _are_names(cells: list[str]) -> bool:
     return bool(cells) and all(cell[0].isalpha() and cell.casefold() not in MISSING_CELLS for cell in cells)
 
 
+def note_unread(path: Path, error: InputError, notes: Notes) -> None:
+    """Say that a table which the user did not ask for is passed over, in words that its like share."""
+    cause = str(error).removeprefix(f"{path}: ")
+    notes.add(f"{cause} Until then, head motion or flagged volumes may be unknown.", path)
+
+
 def mean_motion(path: Path, notes: Notes) -> float | None:
     """Give the mean framewise displacement in a table of confounds or motion, if it can be had."""
     try:
@@ -57,6 +63,6 @@ def mean_motion(path: Path, notes: Notes) -> float | None:
             return None
         displacements = to_numbers(table[column], path).dropna()
     except InputError as error:
-        notes.add(f"Head motion is unknown. {error}")
+        note_unread(path, error, notes)
         return None
     return float(displacements.mean()) if len(displacements) else None
