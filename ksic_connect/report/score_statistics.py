@@ -76,7 +76,9 @@ def not_beaten(paired: pd.DataFrame, method: str, rivals: Sequence[str]) -> pd.D
             behind = (trials[method] - trials[rival]).mean()
             if pd.isna(behind) or behind >= -TIE:
                 rows.append((site, n_train, method, rival, behind))
-    return pd.DataFrame(rows, columns=["site", "n_train", "method", "rival", "behind"])
+    table = pd.DataFrame(rows, columns=["site", "n_train", "method", "rival", "behind"])
+    # pandas 2 warns when it joins an empty table whose columns have no type.
+    return table.astype({"n_train": int, "behind": float})
 
 
 def site_ranks(paired: pd.DataFrame) -> pd.DataFrame:
