@@ -121,7 +121,10 @@ def _is_sound(content: bytes, parse: Parser) -> bool:
 
 
 def _first_cause(error: BaseException) -> str:
-    """Give the first error of a chain, which says in few words what the others wrap."""
+    """Give the first OSError of a chain, which says in few words what the others wrap."""
+    first = error
     while earlier := error.__cause__ or error.__context__:
         error = earlier
-    return str(error)
+        if isinstance(error, OSError):
+            first = error
+    return str(first)
