@@ -23,6 +23,9 @@ MAX_TABLE_VALUES = MAX_TABLE_BYTES // 8
 
 # Judgement: a longer repetition time, in seconds, was most likely given in milliseconds.
 MAX_T_R = 30.0
+# Judgement: the fastest fMRI takes about 25 ms for a volume. Anything shorter is seconds marked as
+# milliseconds, or the time of one slice.
+MIN_T_R = 0.02
 
 # Convention: where Linux lists the control groups of a process, and where it mounts their trees.
 _OWN_CGROUPS = Path("/proc/self/cgroup")

@@ -1,6 +1,6 @@
 """Collect what the reader decided or doubts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 # Judgements: enough examples to recognise a list by, in a message of a line or two.
@@ -17,11 +17,12 @@ def some(items: Iterable[object], shown: int = SHOWN_ITEMS) -> str:
     return listing
 
 
-def file_names(files: list[Path]) -> str:
-    """List the first few files, each with as many of its folders as it takes to tell the files apart."""
-    n_files = len(set(files))
+def file_names(files: Sequence[Path], among: Iterable[Path] = ()) -> str:
+    """List the first few files, with as many folders as tell them from each other and from ``among``."""
+    names = {file.name for file in files}
+    namesakes = {file for file in (*files, *among) if file.name in names}
     n_parts = 1
-    while len({file.parts[-n_parts:] for file in files}) < n_files:
+    while len({file.parts[-n_parts:] for file in namesakes}) < len(namesakes):
         n_parts += 1
     return some((Path(*file.parts[-n_parts:]) for file in files), SHOWN_FEW)
 
@@ -47,10 +48,9 @@ class Notes:
         for message, files in other._files.items():
             self.add(message, *files)
 
-    def lines(self) -> list[str]:
-        """Give one line per message."""
-        return [_line(message, list(files)) for message, files in self._files.items()]
-
-
-def _line(message: str, files: list[Path]) -> str:
-    return f"{file_names(files)}: {message}" if files else message
+    def lines(self, among: Sequence[Path] = ()) -> list[str]:
+        """Give one line per message. Its files are named so that none of ``among`` is mistaken for them."""
+        return [
+            f"{file_names(list(files), among)}: {message}" if files else message
+            for message, files in self._files.items()
+        ]

@@ -30,7 +30,7 @@ def overview(index: StudyIndex) -> str:
 
     (site, subject), files = max(files_of.items(), key=lambda item: len(item[1]))
     root = common_folder(file for files in files_of.values() for file in files)
-    paths = some((below(root, file) for file in files), shown=2)
-    lines.append(f"  For example, subject {subject} at {site} has {paths}.")
+    others = f", with {counted(len(files) - 1, 'more run')}" if len(files) > 1 else ""
+    lines.append(f"  For example, {below(root, files[0])} is subject {subject} at {site}{others}.")
     lines.append("  If that is wrong, correct the table that `check --write-manifest FILE` writes.")
     return "\n".join(lines)

@@ -253,3 +253,13 @@ def test_a_built_in_atlas_chooses_among_plain_names(pattern, index):
 def test_sessions_and_runs_are_kept(index):
     entries = index("sub-1/ses-pre/sub-1_run-0{1,2}_timeseries.tsv").entries
     assert [(entry.session, entry.run) for entry in entries] == [("pre", "01"), ("pre", "02")]
+
+
+def test_a_conn_project_offers_its_versions_and_none_of_its_other_files(index):
+    pattern = "conn/data/{ROI,COV,COND}_Subject00{1,2}_Session001.mat conn/results/preprocessing/{ROI,DATA}_Subject00{1,2}_Condition00{0,1}.mat"
+    with pytest.raises(InputError, match="--match Condition000") as refusal:
+        index(pattern)
+    chosen = [index(**options).entries for options in choices(refusal.value)]
+    assert [[entry.file.name[:14] for entry in one] for one in chosen] == [
+        ["ROI_Subject001", "ROI_Subject002"]
+    ] * 3

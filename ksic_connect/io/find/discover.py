@@ -13,7 +13,7 @@ from ksic_connect.io.find.manifests import is_manifest, read_manifest
 from ksic_connect.io.find.match_choices import holds
 from ksic_connect.io.find.path_names import is_standard_scan
 from ksic_connect.io.find.path_words import common_folder
-from ksic_connect.io.find.phenotypes import is_phenotypic
+from ksic_connect.io.find.phenotype_files import is_phenotypic
 from ksic_connect.io.find.subjects_and_sites import identify
 from ksic_connect.io.find.walk import walk
 from ksic_connect.io.formats.endings import SCAN_FORMATS, ending

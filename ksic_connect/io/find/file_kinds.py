@@ -7,11 +7,12 @@ from pathlib import Path
 from ksic_connect.errors import InputError
 from ksic_connect.io.find.manifests import is_manifest
 from ksic_connect.io.find.path_names import is_bids, is_standard_scan
-from ksic_connect.io.find.phenotypes import is_phenotypic
+from ksic_connect.io.find.phenotype_files import is_phenotypic
 from ksic_connect.io.formats.endings import SCAN_FORMATS, ending, is_image, is_text_file, stem
 from ksic_connect.io.formats.nifti import image_shape, open_image
 from ksic_connect.io.formats.text_encoding import read_head
 from ksic_connect.io.formats.text_series_lines import holds_numbers
+from ksic_connect.io.formats.workbooks import is_workbook
 from ksic_connect.io.notes import Notes
 
 _SIDE_WORDS = (
@@ -23,8 +24,9 @@ _SIDE_FILE = re.compile(
     rf"^({_SIDE_WORDS})(?![a-z])|(?<![a-z])({_SIDE_WORDS}|physio_log)$|desc-confounds|^roi_(or|ce)",
     re.IGNORECASE,
 )
-# Where OpenfMRI and HCP keep the timing of a task and the responses to it.
-_SIDE_FOLDERS = ("onsets", "behav", "EVs")
+# Where OpenfMRI and HCP keep a task's timing and responses, and AFNI each region's series on its own.
+_SIDE_FOLDER = re.compile(r"onsets|behav|EVs|.*_\d{3}_INDIV")
+_CONN_SCAN = re.compile(r"ROI_Subject\d+_(Session|Condition)\d+\.mat")
 _BIDS_SIDE_FILE = re.compile(
     rf"_({_SIDE_WORDS}|mask|boldref|T[12]w|probseg|boldmap|morph|conmat|alff|reho|scans)$"
     r"|desc-confounds|_stat-[^_]+.*(?<!_timeseries)$"
@@ -33,7 +35,7 @@ _NEVER_A_SCAN = re.compile(r"^readme|labels$", re.IGNORECASE)
 _SUBJECT_TABLE = re.compile(r"phenotyp|^participants$", re.IGNORECASE)
 _ATLAS_IMAGE = re.compile(r".*_(roi_atlas|mask_pad)|cc[24]00|rois_3mm", re.IGNORECASE)
 _UNREADABLE_FORMAT = re.compile(
-    r"\.(xlsx?|dat|img|mgz|brik|gii|rds|pkl|h5|part|bz2|xz|npy|mat)(\.gz)?$", re.IGNORECASE
+    r"\.(xls|dat|img|mgz|brik|gii|rds|pkl|h5|part|bz2|xz|npy|mat)(\.gz)?$", re.IGNORECASE
 )
 
 
@@ -52,7 +54,9 @@ def sort_files(files: list[Path], notes: Notes) -> FileKinds:
     candidates = []
     without_series = []
     for path in files:
-        if ending(path) not in SCAN_FORMATS:
+        if is_workbook(path) and _is_table_of_subjects(path):
+            kinds.phenotypic_tables.append(path)
+        elif ending(path) not in SCAN_FORMATS:
             _note_unreadable_format(path, notes)
         elif is_image(path) and _ATLAS_IMAGE.fullmatch(stem(path)):
             kinds.atlas_images.append(path)
@@ -62,7 +66,7 @@ def sort_files(files: list[Path], notes: Notes) -> FileKinds:
             continue
         elif is_manifest(path):
             notes.add("looks like a manifest, and is not used. To use it, give it as the input.", path)
-        elif is_phenotypic(path, named_so=bool(_SUBJECT_TABLE.search(stem(path)))):
+        elif _is_table_of_subjects(path):
             kinds.phenotypic_tables.append(path)
         elif _looks_like_scan(path):
             candidates.append(path)
@@ -79,13 +83,19 @@ def sort_files(files: list[Path], notes: Notes) -> FileKinds:
     return kinds
 
 
+def _is_table_of_subjects(path: Path) -> bool:
+    return is_phenotypic(path, named_so=bool(_SUBJECT_TABLE.search(stem(path))))
+
+
 def _in_side_folder(path: Path) -> bool:
-    return any(name in _SIDE_FOLDERS for name in path.parent.parts[-2:])
+    return any(map(_SIDE_FOLDER.fullmatch, path.parent.parts[-2:]))
 
 
 def _note_unreadable_format(path: Path, notes: Notes) -> None:
     if ending(path) == "dtseries":
         notes.add("skipped. Parcellate dense CIFTI first, with wb_command -cifti-parcellate.", path)
+    elif is_workbook(path):
+        notes.add("skipped. Save series as text, and give phenotypes with --phenotypes.", path)
     elif _UNREADABLE_FORMAT.search(path.name):
         notes.add("skipped, because the format cannot be read.", path)
 
@@ -121,7 +131,9 @@ def _name_pattern(path: Path) -> str:
 
 
 def _without_strays(scans: list[Path]) -> list[Path]:
-    """In an ABIDE or BIDS tree, keep what is named as a scan, and among ABIDE's any file of their format."""
+    """In a CONN, ABIDE or BIDS tree, keep what is named as a scan, and with ABIDE's any of their format."""
+    if any(_CONN_SCAN.fullmatch(path.name) for path in scans):
+        return [path for path in scans if _CONN_SCAN.fullmatch(path.name)]
     standard = {path for path in scans if is_standard_scan(path)}
     abide = {path for path in standard if not is_bids(path)}
     is_bids_tree = len(standard) > len(abide)

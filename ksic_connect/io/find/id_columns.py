@@ -9,7 +9,7 @@ import pandas as pd
 
 from ksic_connect.errors import InputError
 from ksic_connect.io.find.entry import Entry
-from ksic_connect.io.find.subjects_and_sites import subject_key
+from ksic_connect.io.find.stated_subjects import subject_key
 from ksic_connect.io.find.table_columns import RUN_KEYS, SITE_KEYS, SURE_SUBJECT_KEYS, VISIT_KEYS
 from ksic_connect.io.formats.endings import stem
 from ksic_connect.io.formats.series_matrix import is_count

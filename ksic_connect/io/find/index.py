@@ -16,7 +16,7 @@ from ksic_connect.io.find.runs_or_variants import refuse_variants
 from ksic_connect.io.find.subjects_and_sites import unify_spellings
 from ksic_connect.io.find.versions import choose_versions
 from ksic_connect.io.find.where import select
-from ksic_connect.io.limits import MAX_T_R
+from ksic_connect.io.limits import MAX_T_R, MIN_T_R
 from ksic_connect.io.notes import Notes
 
 
@@ -92,8 +92,8 @@ def _check_options(options: ReadOptions) -> None:
             raise InputError(f"{flag} is {value:g}. Give a frequency in Hz above zero.")
     if options.low_pass and options.high_pass and options.high_pass >= options.low_pass:
         raise InputError("--high-pass must be below --low-pass, as in --high-pass 0.01 --low-pass 0.1.")
-    if options.t_r is not None and not 0 < options.t_r <= MAX_T_R:
-        raise InputError(f"--t-r is {options.t_r:g}. Give it in seconds, above 0 and up to {MAX_T_R:g}.")
+    if options.t_r is not None and not MIN_T_R <= options.t_r <= MAX_T_R:
+        raise InputError(f"--t-r is {options.t_r:g}. Give it in seconds, from {MIN_T_R:g} to {MAX_T_R:g}.")
     if options.voxels and (options.atlas or options.atlas_labels):
         raise InputError("--voxels does not use an atlas. Drop one of them, or choose voxels with --mask.")
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ksic_connect.errors import InputError
 from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.id_columns import Roster, subject_column
-from ksic_connect.io.find.phenotype_files import is_phenotypic, names_its_ids, read_phenotypes
+from ksic_connect.io.find.phenotype_files import names_its_ids, read_phenotypes
 from ksic_connect.io.find.stated_sites import assign_sites
 from ksic_connect.io.find.table_columns import (
     FILE_ID_KEYS,
@@ -23,8 +23,6 @@ from ksic_connect.io.find.table_columns import (
 from ksic_connect.io.find.visits import occasions_of
 from ksic_connect.io.formats.text_tables import find_column
 from ksic_connect.io.notes import Notes, some
-
-__all__ = ["add_phenotypes", "is_phenotypic"]
 
 
 class _Listing(NamedTuple):
@@ -109,6 +107,7 @@ class _Sheet:
         self._rows = records(table)
         self._line_numbers = list(table.index)
         self._id_columns = id_columns
+        self._has_rows_per_visit = bool(id_columns) and bool(table.duplicated(id_columns).any())
         self._has_file_ids = find_column(table, FILE_ID_KEYS) is not None
         self._site_column = find_column(table, SITE_KEYS)
         try:
@@ -122,7 +121,7 @@ class _Sheet:
         return [k for k in rows if self._site(k).casefold() == entry.site.casefold()] or rows
 
     def listing(self, entry: Entry, of_subject: list[int], own: list[int]) -> _Listing:
-        """Give the values on which a scan's own rows agree. Without such rows, give only its id and site."""
+        """Give the values on which a scan's own rows agree, or else all the subject's visits."""
         rows = own or of_subject
         first = self._rows[rows[0]]
         unknown = {name for k in rows for name in first if self._rows[k][name] != first[name]}
@@ -132,10 +131,18 @@ class _Sheet:
                 f"{entry.subject} at different sites. "
                 "Keep one row, or name the site of each file in a manifest."
             )
-        if not own:
-            unknown |= set(first) - {*self._id_columns, self._site_column}
+        if not own and not self._has_rows_per_visit:
             self._notes.add(
-                "the subject's phenotypes have no row for this session or run, so they count as missing.",
+                "the subject's one row of phenotypes is used, though it names another session or run.",
+                entry.file,
+            )
+        elif not own:
+            # One visit alone does not show which values stay the same.
+            if len(rows) == 1:
+                unknown |= set(first) - {*self._id_columns, self._site_column}
+            self._notes.add(
+                "the subject's phenotypes have no row for this session or run. What may differ between "
+                "visits counts as missing.",
                 entry.file,
             )
         elif unknown:

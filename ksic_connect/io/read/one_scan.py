@@ -114,10 +114,10 @@ class ScanMaker:
 
 
 def _digest_of_values(values: NDArray[np.floating]) -> bytes:
-    """Give a digest that copies share, though one be in single precision or have 0 for NaN."""
+    """Give a digest that copies share, in any column order or precision, and with 0 for NaN."""
     with np.errstate(over="ignore"):
         single = np.where(np.isnan(values), 0, values).astype(np.float32)
-    return hashlib.sha256(single.tobytes()).digest()
+    return hashlib.sha256(np.sort(single, axis=1).tobytes()).digest()
 
 
 def _joint_checksum(checksums: list[str]) -> str:

@@ -3,12 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ksic_connect.io.limits import MAX_T_R
+from ksic_connect.io.limits import MAX_T_R, MIN_T_R
 from ksic_connect.io.notes import Notes
 
-# Judgement: the fastest fMRI takes about 25 ms for a volume. Anything shorter is seconds marked as
-# milliseconds, or the time of one slice.
-MIN_T_R = 0.02
 # Judgement: two times that differ by a smaller share are one time, rounded differently.
 _RELATIVE_TOLERANCE = 0.01
 

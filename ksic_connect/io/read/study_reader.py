@@ -151,7 +151,7 @@ class StudyReader:
             notes.add(
                 f"The sites do not all have the same regions, so their scores do not compare: {listing}."
             )
-        return notes.lines()
+        return notes.lines([entry.file for entry in self._index.entries])
 
     def _originals_before(self, name: str) -> dict[bytes, Path]:
         """Give the scans of the sites that were read before this one was first read."""
