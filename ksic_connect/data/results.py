@@ -91,7 +91,7 @@ class Origin:
     Attributes
     ----------
     scans : DataFrame, one row per scan that was used
-        ``file``, ``n_volumes`` (as read) and ``motion``.
+        ``file``, ``n_volumes`` (as read), ``motion`` and, where it was looked for, ``artefact``.
     provenance : Provenance
     left_out : sequence of LeftOut
     reading : ReadOptions or None

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ksic_connect.data.artefacts import Artefact
 from ksic_connect.data.atlas import Atlas, atlas_for
 from ksic_connect.data.space import Space, VoxelGrid
 from ksic_connect.data.text_columns import typed_table
@@ -36,6 +37,8 @@ class Scan:
         Mean framewise displacement in mm, where known.
     phenotypes : mapping of str to str
         The scan's row of the manifest and of the phenotypic table, as text. A missing value is ``""``.
+    artefact : Artefact or None
+        What the reader found to hold much of the variance, if anything.
     """
 
     subject: str
@@ -45,6 +48,7 @@ class Scan:
     t_r: float | None = None
     motion: float | None = None
     phenotypes: Mapping[str, str] = field(default_factory=dict)
+    artefact: Artefact | None = None
 
 
 @dataclass(frozen=True, eq=False, init=False)

@@ -73,6 +73,11 @@ def _site_inventory(site: Site) -> dict[str, Any]:
         "n_scans_with_missing_regions": int(missing.any(axis=1).sum()),
         "most_missing_regions": int(missing.sum(axis=1).max()),
         "n_censored_volumes": int(sum(scan.censored.sum() for scan in scans)),
+        "artefacts": [
+            {"file": str(scan.file), "kind": scan.artefact.name.lower()}
+            for scan in site.scans
+            if scan.artefact
+        ],
         "groups": [
             {
                 "n_volumes": band.n_volumes,

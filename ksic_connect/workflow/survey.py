@@ -34,7 +34,7 @@ class SiteOutline:
     name : str
     space : Space
     scans : DataFrame, one row per scan
-        ``subject``, ``file``, ``n_volumes``, ``motion``, ``checksum``.
+        ``subject``, ``file``, ``n_volumes``, ``motion``, ``artefact``, ``checksum``.
     left_out : list of LeftOut
     n_bytes : int
         Of the series.
@@ -136,6 +136,7 @@ def _outline(site: Site, left_out: list[LeftOut]) -> SiteOutline:
             "file": [str(scan.file) for scan in site.scans],
             "n_volumes": [len(scan.series) for scan in site.scans],
             "motion": np.array([scan.motion for scan in site.scans], float),
+            "artefact": [scan.artefact for scan in site.scans],
             "checksum": [scan.checksum for scan in site.scans],
         }
     )

@@ -321,3 +321,29 @@ def test_tables_that_were_not_asked_for_and_cannot_be_read_share_one_note(simula
     study = read()
     assert len(only(study).scans) == 2
     assert len([note for note in study.notes if "has no header" in note]) == 1
+
+
+def test_flags_are_known_from_the_folder_of_another_subject(simulate, write, save_table, read, only):
+    for subject, columns in (("sub-1", {}), ("sub-2", {"jerk_1": flags([9], 40)})):
+        write(f"{subject}/func/{subject}_timeseries.tsv", header=NAMES)
+        table = {"csf": simulate()[:, 0], **columns}
+        save_table(f"{subject}/func/{subject}_desc-confounds_timeseries.tsv", table)
+    assert len(only(read(confounds="csf,jerk*")).scans) == 2
+
+
+def test_a_scrubbed_volume_takes_no_voxel_from_a_region(rng, save_image, save_table, read, only):
+    data = rng.normal(900, 9, (2, 2, 2, 80))
+    atlas = save_image("labels.nii", np.repeat([1, 2], 4).reshape(2, 2, 2).astype(np.int16))
+    confounds = pd.DataFrame(rng.normal(size=(80, len(FMRIPREP))), columns=FMRIPREP)
+    save_table("a_confounds.tsv", confounds.assign(framewise_displacement=flags([30], 80), std_dvars=1))
+    expected = only(read(save_image("a.nii", data), atlas=atlas, confounds="scrubbing")).series[0]
+    data[0, 0, 0, 30] = np.nan
+    found = only(read(save_image("a.nii", data), atlas=atlas, confounds="scrubbing")).series[0]
+    np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize(("volumes", "factor"), [(0, 0), (7, 0), (slice(40, None), 1.03)])
+def test_an_artefact_does_not_make_a_bare_table_look_transposed(volumes, factor, rng, write, read, only):
+    series = rng.normal(1000, 1, (80, 8))
+    series[volumes] *= factor
+    assert only(read(write("a.txt", series))).series[0].shape == (80, 8)

@@ -56,3 +56,8 @@ def test_dparsfs_matrix_is_never_turned(simulate, tmp_path, read):
     for k, shape in enumerate([(40, 6), (40, 6), (6, 40)]):
         savemat(tmp_path / f"s{k}.mat", {"ROISignals": simulate(*shape)})
     assert [scan.file.name for scan in read().left_out] == ["s2.mat"]
+
+
+def test_baselines_that_rise_from_region_to_region_still_show_a_transposed_table(simulate, write, read):
+    write("a.csv", (simulate(40, 90) + np.linspace(500, 700, 90)).T)
+    assert "--transpose" in read().left_out[0].reason

@@ -12,7 +12,8 @@ from ksic_connect.errors import InputError
 from ksic_connect.io.find import id_columns
 from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.index import index_study
-from ksic_connect.io.find.phenotypes import add_phenotypes, is_phenotypic
+from ksic_connect.io.find.phenotype_files import is_phenotypic
+from ksic_connect.io.find.phenotypes import add_phenotypes
 from ksic_connect.io.notes import Notes
 
 

@@ -98,6 +98,7 @@ class ScanMaker:
             motion=self._motion(entry, stated),
             checksum=_joint_checksum([*raw.checksums, *map(checksum, shaping)]),
             t_r=t_r,
+            artefact=artefact,
             phenotypes=dict(entry.phenotypes),
         )
 

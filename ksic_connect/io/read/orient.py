@@ -13,9 +13,13 @@ from ksic_connect.io.formats.series_matrix import Matrix
 from ksic_connect.io.notes import Notes
 
 # Judgements. The means of regions are far apart, or were all set to zero; those of volumes are neither.
-# These bound the standard deviation of the means, in units of that of the signal.
+# These bound the spread of the means, in units of the standard deviation of the signal.
 _FAR_APART = 3
 _SET_TO_ZERO = 1e-4
+# Derived: this times the lower quartile of the distances between Gaussian values is their standard deviation.
+_QN_FACTOR = 2.219
+# A bound on time, since all pairs of them are compared.
+_SAMPLED_MEANS = 100
 # Judgement: along time, the mean squared step is smaller than across regions by at least this factor.
 _SMOOTHER = 1.5
 # Judgement: baselines say more than smoothness, which on its own only raises a doubt.
@@ -98,9 +102,17 @@ def _transposed_score(values: NDArray[np.floating]) -> int:
         scale = np.nanstd(signal)
         step_down = np.nanmean(np.diff(signal, axis=0) ** 2)
         step_across = np.nanmean(np.diff(signal, axis=1) ** 2)
-        for_rows = _points_for_regions(np.nanstd(row_means) / scale, step_down, step_across)
-        for_columns = _points_for_regions(np.nanstd(column_means) / scale, step_across, step_down)
+        for_rows = _points_for_regions(_spread(row_means) / scale, step_down, step_across)
+        for_columns = _points_for_regions(_spread(column_means) / scale, step_across, step_down)
     return for_rows - for_columns
+
+
+def _spread(means: NDArray[np.floating]) -> float:
+    """Give Rousseeuw and Croux's Qn, a standard deviation that zeroed volumes or joined runs hardly raise."""
+    finite = means[np.isfinite(means)]
+    sample = finite[:: len(finite) // _SAMPLED_MEANS + 1]
+    distances = np.abs(sample[:, None] - sample)[np.triu_indices(len(sample), 1)]
+    return _QN_FACTOR * float(np.quantile(distances, 0.25)) if len(distances) else np.nan
 
 
 def _points_for_regions(spread_of_means: float, step_between: float, step_within: float) -> int:

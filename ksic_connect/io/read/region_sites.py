@@ -89,7 +89,7 @@ class RegionSiteReader:
 
     def _read_file(self, path: Path, notes: Notes) -> RawScan:
         if self._image_space and is_image(path):
-            return extract_scan(path, self._image_space, self._options.cache, notes)
+            return extract_scan(path, self._image_space, self._options.cache, notes, self._options.confounds)
         checksums = [checksum(path)]
         matrix = read_matrix(path, notes)
         # In ABIDE's and BIDS's files, a header names regions.

@@ -73,7 +73,7 @@ class StudyReader:
     def __init__(self, index: StudyIndex, options: ReadOptions) -> None:
         self._index = index
         self._options = options
-        self._side_files = SideFiles()
+        self._side_files = SideFiles(entry.file for entry in index.entries)
         self._study_notes = Notes()
         # In the order in which the sites were first read.
         self._first_readings: dict[str, _FirstReading] = {}
