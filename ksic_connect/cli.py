@@ -39,7 +39,7 @@ _READING = [
     click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=_PATH),
     click.option("--site", "sites", metavar="NAME", multiple=True, help="Only this site. Repeatable."),
     click.option(
-        "--phenotypes", metavar="CSV", type=_PATH, help="The table of subjects, if not beside the scans."
+        "--phenotypes", metavar="TABLE", type=_PATH, help="The table of subjects, if not beside the scans."
     ),
     click.option("--where", metavar="CONDITION", help='Only these subjects, as in "DX_GROUP == 1".'),
     click.option(

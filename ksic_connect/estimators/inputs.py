@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.utils import check_array
 
 from ksic_connect.connectivity.prepare.prepared_site import PreparedSite, prepare_site
@@ -35,7 +36,8 @@ def as_site(X: Any) -> Site:
     """
     if isinstance(X, Site):
         return X
-    if isinstance(X, Mapping):
+    # One of SciPy's sparse formats is a dict. It is refused below, like the others.
+    if isinstance(X, Mapping) and not sparse.issparse(X):
         return as_site(X[_fetched_key(X)])
     X = rereadable(X)
     tables, all_series = _without_indexes([X] if is_one_scan(X) else list(X))
@@ -67,7 +69,7 @@ def rereadable(X: Any) -> Any:
 def is_one_scan(X: Any) -> bool:
     """Whether a `rereadable` X is a single table, and not a collection of them."""
     if isinstance(X, Site | Mapping):
-        return False
+        return sparse.issparse(X)
     is_collection = isinstance(X, list | pd.Series) or (isinstance(X, np.ndarray) and X.ndim in (1, 3))
     return not (is_collection and len(X) and np.ndim(next(iter(X))) == 2)
 

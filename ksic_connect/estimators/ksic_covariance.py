@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
@@ -29,7 +28,7 @@ from ksic_connect.connectivity.summarize.observed import Observed, observe
 from ksic_connect.core.array_types import Floats
 from ksic_connect.core.estimator_options import as_seed
 from ksic_connect.core.factor import to_correlation
-from ksic_connect.core.gaussian import dense_negative_log_density
+from ksic_connect.core.gaussian import dense_negative_log_density, positive_definite_inverse
 from ksic_connect.data.artefacts import Artefact
 from ksic_connect.data.missing import censored_volumes, missing_regions
 from ksic_connect.data.prior import Prior
@@ -176,8 +175,7 @@ class KSICCovariance(BaseEstimator):
     @cached_property
     def precision_(self) -> Floats:
         """The inverse of ``covariance_``."""
-        inverse = linalg.inv(self.correlation_, assume_a="pos")
-        return (inverse + inverse.T) / 2 / np.outer(self._deviations, self._deviations)
+        return positive_definite_inverse(self.correlation_) / np.outer(self._deviations, self._deviations)
 
     @cached_property
     def partial_correlation_(self) -> Floats:

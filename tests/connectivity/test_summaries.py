@@ -116,7 +116,9 @@ def test_the_warnings_name_the_subjects_at_fault(rng):
     series[5] = rng.standard_normal((120, 40))
     series[3] += 8 * series[7][::-1, :1]
     series[6][20:100] = np.nan
-    cut_off, unlike, unfiltered, censored = result_of(site_of(series)).warnings
+    with pytest.warns(UserWarning, match="one signal"):
+        shared, cut_off, unlike, unfiltered, censored = result_of(site_of(series)).warnings
+    assert "one signal that all regions share" in shared
     assert "missing for subjects s02." in cut_off
     assert "count less than half. Check subjects s03." in unlike
     assert "filtered or sampled unlike" in unfiltered

@@ -131,8 +131,10 @@ def test_a_row_for_each_visit(sessions, name, labels, scans, write, index):
 @pytest.mark.parametrize(
     ("names", "rows", "ages"),
     [
-        (["a_ses-2"], "a,1,9", [""]),
-        (["a_ses-1", "a_ses-2"], "a,baseline,9", ["", ""]),
+        (["a_ses-2"], "a,1,9\nb,1,7\nb,2,8", [""]),
+        (["a_ses-1", "a_ses-2"], "a,baseline,9\nb,baseline,7\nb,later,8", ["", ""]),
+        (["a_ses-3"], "a,1,9\na,2,9", ["9"]),
+        (["a_ses-1", "a_ses-2"], "a,1,9\nb,1,7", ["9", "9"]),
         (["a_ses-1", "a_ses-2"], "a,baseline,9\na,later,10", ["", ""]),
         (["a_ses-1"], "a,morning,9", ["9"]),
         (["a_ses-1", "a_ses-2"], "a,,9\na,2,10", ["9", "10"]),

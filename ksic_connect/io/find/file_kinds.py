@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ksic_connect.errors import InputError
 from ksic_connect.io.find.manifests import is_manifest
-from ksic_connect.io.find.path_names import is_bids, is_standard_scan
+from ksic_connect.io.find.path_names import conn_stage, is_bids, is_standard_scan
 from ksic_connect.io.find.phenotype_files import is_phenotypic
 from ksic_connect.io.formats.endings import SCAN_FORMATS, ending, is_image, is_text_file, stem
 from ksic_connect.io.formats.nifti import image_shape, open_image
@@ -26,7 +26,6 @@ _SIDE_FILE = re.compile(
 )
 # Where OpenfMRI and HCP keep a task's timing and responses, and AFNI each region's series on its own.
 _SIDE_FOLDER = re.compile(r"onsets|behav|EVs|.*_\d{3}_INDIV")
-_CONN_SCAN = re.compile(r"ROI_Subject\d+_(Session|Condition)\d+\.mat")
 _BIDS_SIDE_FILE = re.compile(
     rf"_({_SIDE_WORDS}|mask|boldref|T[12]w|probseg|boldmap|morph|conmat|alff|reho|scans)$"
     r"|desc-confounds|_stat-[^_]+.*(?<!_timeseries)$"
@@ -132,8 +131,8 @@ def _name_pattern(path: Path) -> str:
 
 def _without_strays(scans: list[Path]) -> list[Path]:
     """In a CONN, ABIDE or BIDS tree, keep what is named as a scan, and with ABIDE's any of their format."""
-    if any(_CONN_SCAN.fullmatch(path.name) for path in scans):
-        return [path for path in scans if _CONN_SCAN.fullmatch(path.name)]
+    if of_conn := list(filter(conn_stage, scans)):
+        return of_conn
     standard = {path for path in scans if is_standard_scan(path)}
     abide = {path for path in standard if not is_bids(path)}
     is_bids_tree = len(standard) > len(abide)

@@ -1,4 +1,4 @@
-"""What ABIDE's and BIDS's file and folder names say: the kind of file, the atlas and pipeline."""
+"""What ABIDE's, BIDS's and CONN's file and folder names say: the kind of file, the atlas and pipeline."""
 
 import re
 from pathlib import Path
@@ -13,6 +13,7 @@ _PIPELINE_LEVELS = 5
 
 _ABIDE_SCAN = re.compile(r"_\d+_(rois_[a-z]|func_preproc|func_minimal)")
 _ABIDE_DERIVATIVE = re.compile(r"rois_[a-z0-9]+|func_(preproc|minimal)")
+_CONN_SCAN = re.compile(r"ROI_Subject\d+_(Session(?=\d)|Condition\d+)\d*\.mat")
 _PIPELINE_FOLDER = re.compile(rf"{'|'.join(PIPELINES)}|(no)?filt_(no)?global")
 _ATLAS = re.compile(rf"rois_({'|'.join(BUILT_IN_ATLASES)})(?![a-z0-9])")
 # The BIDS entities that say how a run was processed, and not which run it is.
@@ -85,11 +86,19 @@ def atlas_entity(path: Path) -> str | None:
     return name.casefold() if name else None
 
 
+def conn_stage(path: Path) -> str | None:
+    """Give ``Session`` for CONN's raw series, and ``Condition001`` and the like for its denoised ones."""
+    found = _CONN_SCAN.fullmatch(path.name)
+    return found[1] if found else None
+
+
 def processing(path: Path) -> dict[str, str]:
     """Give the marks of atlas, pipeline and space in a path. Scans that differ in one are not alike."""
     marks = {key: f"{key}-{value}" for key, value in entities(path).items() if key in _PROCESSING_ENTITIES}
     if derivative := _ABIDE_DERIVATIVE.search(stem(path).casefold()):
         marks["derivative"] = derivative[0]
+    if stage := conn_stage(path):
+        marks["stage"] = stage
     for folder in path.parent.parts[-_PIPELINE_LEVELS:]:
         if _PIPELINE_FOLDER.fullmatch(folder):
             kind = "pipeline" if folder in PIPELINES else "strategy"
