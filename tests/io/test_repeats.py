@@ -29,6 +29,8 @@ CHANGES = {
     "last volumes": lambda x, rng: x[:-7],
     "a third": lambda x, rng: x[:40],
     "censored": censored,
+    "both ends": lambda x, rng: x[5:-5, ::-1],
+    "scrubbed": lambda x, rng: x[rng.random(len(x)) > 0.1],
 }
 
 
@@ -97,6 +99,30 @@ def test_one_subject_entered_at_two_sites_is_no_mix(simulate, write, read):
         write(f"A/sub-{k}.csv", series)
         write(f"B/sub-{k}.csv", series.round(2) if k < 2 else simulate(100, 8))
     assert [(scan.site, scan.subject) for scan in read().left_out] == [("B", "sub-0"), ("B", "sub-1")]
+
+
+def test_a_join_without_its_scrubbed_volumes_gives_way_to_its_runs(simulate, rng, write, read):
+    runs = [simulate(60, 8) for _ in range(2)]
+    write("sub-1_dir-AP.csv", runs[0])
+    write("sub-1_dir-PA.csv", runs[1])
+    write("sub-1.csv", np.vstack(runs)[rng.random(120) > 0.1])
+    assert names(read()) == ["sub-1_dir-AP.csv", "sub-1_dir-PA.csv"]
+
+
+def test_a_counter_that_numbers_filters_is_refused(simulate, rng, write, read):
+    band = butter(5, [0.01, 0.1], "band", fs=0.5, output="sos")
+    for k in range(3):
+        series = simulate(200, 30) + 2 * rng.normal(size=(200, 30))
+        write(f"sub-{k}_v1.csv", series)
+        write(f"sub-{k}_v2.csv", sosfiltfilt(band, series, axis=0))
+    with pytest.raises(InputError, match="(?s)one scan.*--match .?v2"):
+        read()
+
+
+def test_coarse_values_that_match_by_chance_are_no_copy(rng, write, read, only):
+    for k in range(4):
+        write(f"sub-{k}.csv", rng.integers(100, 104, (60, 2)), ["a", "b"])
+    assert len(only(read()).scans) == 4
 
 
 def test_a_shared_task_is_no_copy(simulate, write, read, only):

@@ -7,6 +7,8 @@ import re
 import shlex
 from collections import Counter
 
+import h5py
+import numpy as np
 import pytest
 
 from ksic_connect.data.read_options import ReadOptions
@@ -88,7 +90,26 @@ LAYOUTS = {
     "{Bern,Oslo,Rome}/0{1,2}.csv": "Bern: 01 02; Oslo: 01 02; Rome: 01 02",
     "{Bern,Oslo}/<1>_{anna,ben,carl}.csv": "Bern: Bern_anna Bern_ben Bern_carl; Oslo: Oslo_anna Oslo_ben Oslo_carl",
     "{1,2}/sub-{1,2}/sub-<2>_timeseries.tsv": "1: sub-1 sub-2; 2: sub-1 sub-2",
+    "0{1,2,3}-00{1,2}.csv": "study: 01-001 01-002 02-001 02-002 03-001 03-002",
+    "S0{1,2,3}/00{1,2}.csv": "S01: 001 002; S02: 001 002; S03: 001 002",
+    "A0{1,2,3}/P0{1,2}.csv": "A01: P01 P02; A02: P01 P02; A03: P01 P02",
+    "{3T,7T}/0{1,2}.csv": "3T: 01 02; 7T: 01 02",
+    "{Bern,Oslo}/{1,2}/ts.csv": "Bern: 1 2; Oslo: 1 2",
+    "{Bern,Oslo}/{100,200}.csv": "Bern: 100 200; Oslo: 100 200",
+    "sub-study/ts/deep/{anna,ben}.csv": "deep: anna ben",
+    "Sub100/{100301,100302}.csv": "Sub100: 100301 100302",
+    "behav/ts/sub-0{1,2}.csv": "ts: sub-01 sub-02",
     # Runs
+    "{baseline,followup}/sub-{1,2}.csv baseline/sub-3.csv": "study: sub-1*2 sub-2*2 sub-3",
+    "timepoint{1,2}/{anna,ben}.csv": "study: anna*2 ben*2",
+    "anna/2019{0101,0601}/rest.csv ben/2019{0202,0702}/rest.csv": "study: anna*2 ben*2",
+    "anna_2019{0101,0601}.csv ben_2019{0202,0702}.csv": "study: anna*2 ben*2",
+    "{ab,cd,ef,gh,ij}_0{1,2}.csv": "study: ab*2 cd*2 ef*2 gh*2 ij*2",
+    "P0{1,2}_{1,2,3,4,5,6}.csv": "study: P01*6 P02*6",
+    "sub0{1,2}_task_{faces,words}.csv": "study: sub01*2 sub02*2",
+    "sub0{1,2}_session_{one,two}.csv": "study: sub01*2 sub02*2",
+    "sub-01/bold_{6,10}.csv sub-02/bold_{7,12}.csv": "study: sub-01*2 sub-02*2",
+    "002_S_{0295,0413,4171}/Resting/201{1,2}-06-02_07_58_50.0/I2<2><1>/ts.csv": "study: 002_S_0295*2 002_S_0413*2 002_S_4171*2",
     "sub-{1,2}_{1,2,3}.csv": "study: sub-1*3 sub-2*3",
     "sub-{anna,ben}_{1,2}.csv": "study: sub-anna*2 sub-ben*2",
     "{anna,ben}_{1,2}.csv": "study: anna*2 ben*2",
@@ -98,13 +119,13 @@ LAYOUTS = {
     "p{1,2}/{1,2,3}.csv": "study: p1*3 p2*3",
     "p{1,2}/{1,2}/bold.csv": "study: p1*2 p2*2",
     "p{1,2}/bold{1,2}.csv": "study: p1*2 p2*2",
-    "{anna,ben}/scan_{1,2}.csv": "study: anna*2 ben*2",
+    "{anna,ben,carl}/scan_{1,2}.csv": "study: anna*2 ben*2 carl*2",
     "p{1,2}/{AP,PA}.csv": "study: p1*2 p2*2",
     "p1/2020{0101,0601}.csv p2/20200304.csv": "study: p1*2 p2",
     "p{1,2}_ses{1,2}/bold.csv": "study: p1*2 p2*2",
     "sub0{1,2}run{1,2}.csv": "study: sub01*2 sub02*2",
     "sub0{1,2}_{pre,post}.csv": "study: sub01*2 sub02*2",
-    "sub0{1,2}_{rest,nback,faces}_aal.csv": "study: sub01*3 sub02*3",
+    "sub0{1,2}_{rest,nback,movie}_aal.csv": "study: sub01*3 sub02*3",
     "sub0{1,2}_day{0,30}.csv": "study: sub01*2 sub02*2",
     "sub01_ses1_a8f3.csv sub01_ses2_77c1.csv sub02_ses1_b2e9.csv": "study: sub01*2 sub02",
     "sub-1_task-rest_{acq-mb,acq-sb}_dir-{AP,PA}_timeseries.tsv": "study: sub-1*4",
@@ -141,6 +162,12 @@ MIXES = [
     ("sub-{1,2}_{gsr,nogsr}/ts.csv", 2, "study: sub-1 sub-2"),
     ("sub-{1,2}{,_smooth}.csv", 2, "study: sub-1 sub-2"),
     ("sub-{100,200}_schaefer_{100,200,1000}.csv", 3, "study: sub-100 sub-200"),
+    ("sub-{1,2}_{rest,dwi}.csv", 2, "study: sub-1 sub-2"),
+    ("sub-{1,2}_task{,_gsr}.csv", 2, "study: sub-1 sub-2"),
+    ("sub-{1,2}/{baseline,gsr,aroma}/ts.csv", 3, "study: sub-1 sub-2"),
+    ("sub0{1,2}_pipeline_{1,2}.csv", 2, "study: sub01 sub02"),
+    ("sub0{1,2}_e{1,2,3}.csv", 3, "study: sub01 sub02"),
+    ("sub0{1,2}_00{0,1}.netts", 2, "study: sub01 sub02"),
     ("sub-{1,2}_fwhm_{4,6}.csv", 2, "study: sub-1 sub-2"),
     ("sub0{1,2}_rest{,_gsr}.csv", 2, "study: sub01 sub02"),
     ("{w,sw}sub-0{1,2}.csv", 2, "study: sub-01 sub-02"),
@@ -213,7 +240,12 @@ def test_choosing_whole_subjects_does_not_change_who_they_are(pattern, text, exp
     [
         ("{Bern/sub-1,Oslo/sub-2,Rome/sub-3}.csv", "has one subject"),
         ("run{" + ",".join(map(str, range(1, 20))) + "}.csv", "read as one subject"),
-        ("{one,other}/sub-{1,2}.csv", "the same 2 subject ids"),
+        ("{one,other}/sub-{1,2}.csv one/sub-3.csv", "share subject ids"),
+        ("{full,short}_{700101,700102}.csv", "share subject ids"),
+        ("{young,old}_{1,2}.csv", "read as one subject's runs"),
+        ("{HC,PD}_{1,2}.csv", "read as people"),
+        ("OAS3000{1,2}_MR_d0{100,757}/ts.csv", "have one number"),
+        ("sub0{1,2}_{rest,movie}.csv", "--match movie"),
         ("{KKI/sub-1,KKI./sub-2}.csv", "'KKI' and 'KKI.'"),
         ("{Zürich/sub-1,Zurich/sub-2}.csv", "nearly the same name"),
         ("{Stanford/sub-1,Standford/sub-2}.csv", "nearly the same name"),
@@ -255,11 +287,33 @@ def test_sessions_and_runs_are_kept(index):
     assert [(entry.session, entry.run) for entry in entries] == [("pre", "01"), ("pre", "02")]
 
 
-def test_a_conn_project_offers_its_versions_and_none_of_its_other_files(index):
-    pattern = "conn/data/{ROI,COV,COND}_Subject00{1,2}_Session001.mat conn/results/preprocessing/{ROI,DATA}_Subject00{1,2}_Condition00{0,1}.mat"
-    with pytest.raises(InputError, match="--match Condition000") as refusal:
-        index(pattern)
-    chosen = [index(**options).entries for options in choices(refusal.value)]
-    assert [[entry.file.name[:14] for entry in one] for one in chosen] == [
-        ["ROI_Subject001", "ROI_Subject002"]
-    ] * 3
+@pytest.mark.parametrize(
+    ("conditions", "options", "stage"),
+    [("0", {}, "Condition000"), ("0,1", {}, "Condition001"), ("0,1", {"match": ("Session",)}, "Session001")],
+)
+def test_a_conn_project_gives_its_denoised_series_once(conditions, options, stage, index):
+    raw = "conn/data/{ROI,COV,COND}_Subject00{1,2}_Session001.mat"
+    denoised = f"conn/results/preprocessing/{{ROI,DATA}}_Subject00{{1,2}}_Condition00{{{conditions}}}.mat"
+    names = [entry.file.name for entry in index(f"{raw} {denoised}", **options).entries]
+    assert names == [f"ROI_Subject001_{stage}.mat", f"ROI_Subject002_{stage}.mat"]
+
+
+def test_a_conn_file_hides_no_table(index):
+    assert roster(index("A/ROI_Subject001_Condition000.mat B/{anna,ben}.csv")) == "A: Subject001; B: anna ben"
+
+
+@pytest.mark.parametrize(("pattern", "shape"), [("p{1,2,3}/warp.h5", 12), ("model.h5", (40, 6))])
+def test_hdf5_files_that_are_no_scans(pattern, shape, tmp_path, index):
+    index("p{1,2,3}/ts.csv")
+    for name in expand(pattern):
+        with h5py.File(tmp_path / "study" / name, "w") as file:
+            file["values"] = np.ones(shape)
+    found = index()
+    assert roster(found) == "study: p1 p2 p3" and ".h5" in found.notes.lines()[0]
+
+
+def test_the_choices_keep_the_subjects_that_have_one_file(index):
+    with pytest.raises(InputError) as refusal:
+        index("sub-0{1,2,3}.csv sub-02_again.csv")
+    assert "3 scans" in str(refusal.value)
+    assert roster(index(**next(choices(refusal.value)))) == "study: sub-01 sub-02 sub-03"

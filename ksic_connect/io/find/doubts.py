@@ -8,11 +8,13 @@ from difflib import SequenceMatcher
 from itertools import combinations
 
 from ksic_connect.io.find.entry import Entry
+from ksic_connect.io.find.path_names import is_standard_scan
 from ksic_connect.io.find.run_marks import MOST_RUNS
 from ksic_connect.io.find.stated_subjects import subject_key
 from ksic_connect.io.notes import Notes, some
 
 _REMEDY = "If not, correct the table that `check --write-manifest FILE` writes, and give it as the input."
+_NUMBER_AND_MORE = re.compile(r"(?P<start>.*(?<!\d)(?!(19|20)\d\d\D)\d{4,}.*)[-_][^-_]+")
 # Judgement: two sites of one subject each are a trial of the program, and more are a misreading.
 _MANY_SITES = 3
 # Judgement: a letter added to, left out of or changed in a name of eight gives at least this likeness.
@@ -34,22 +36,47 @@ def note_doubts(entries: Sequence[Entry], notes: Notes) -> None:
         (subject, count), *others = subjects.items()
         if not others and count > MOST_RUNS and not subject.casefold().startswith("sub"):
             notes.add(f"All {count} scans of {site} are read as one subject, {subject}. Are they? {_REMEDY}")
-    _note_same_subjects([entry for entry in inferred if not entry.prefix], notes)
+    # ABIDE's names and prefixes leave no doubt of who is where.
+    _note_same_subjects([e for e in inferred if not (e.prefix and is_standard_scan(e.file))], notes)
+    _note_guesses([entry for entry in inferred if entry.is_guess], notes)
+    _note_shared_numbers(inferred, notes)
 
 
 def _note_same_subjects(entries: Sequence[Entry], notes: Notes) -> None:
-    subjects_at = defaultdict(set)
+    sites_of = defaultdict(set)
     for entry in entries:
-        subjects_at[entry.site].add(subject_key(entry.subject))
-    sites_with = defaultdict(list)
-    for site, subjects in subjects_at.items():
-        sites_with[frozenset(subjects)].append(site)
-    for shared, sites in sites_with.items():
-        if len(sites) > 1 and len(shared) > 1:
-            notes.add(
-                f"The sites {some(sites)} have the same {len(shared)} subject ids. Are they different "
-                f"people, and not sessions or pipelines? {_REMEDY}"
-            )
+        sites_of[subject_key(entry.subject)].add(entry.site)
+    n_subjects = Counter(site for sites in sites_of.values() for site in sites)
+    n_shared = Counter(site for sites in sites_of.values() if len(sites) > 1 for site in sites)
+    if any(count > max(1, n_subjects[site] / 2) for site, count in n_shared.items()):
+        notes.add(
+            f"The sites {some(sorted(n_shared))} share subject ids. Are they different people, and not "
+            f"sessions or pipelines? {_REMEDY}"
+        )
+
+
+def _note_guesses(entries: Sequence[Entry], notes: Notes) -> None:
+    n_scans = Counter((entry.site, entry.subject) for entry in entries)
+    if not entries or len(n_scans) == len(entries):
+        # The note on shared ids says as much for sites.
+        files = [entry.file for entry in entries] if len({entry.site for entry in entries}) == 1 else []
+        reading = "people. Are they, and not runs?"
+    else:
+        files = [entry.file for entry in entries]
+        reading = "one subject's runs. Are they, and not people?"
+    if files:
+        notes.add(f"files that differ in a counter are read as {reading} {_REMEDY}", *files)
+
+
+def _note_shared_numbers(entries: Sequence[Entry], notes: Notes) -> None:
+    """Doubt ids that differ only in their last word, after a number that could be the whole id."""
+    subjects_with = defaultdict(set)
+    for entry in entries:
+        if found := _NUMBER_AND_MORE.fullmatch(entry.subject):
+            subjects_with[entry.site, found["start"]].add(entry.subject)
+    shared = [sorted(subjects) for subjects in subjects_with.values() if len(subjects) > 1]
+    if len(shared) > 1:
+        notes.add(f"The subjects {some(shared[0])} have one number. Are they different people? {_REMEDY}")
 
 
 def _note_similar_sites(sites: list[str], notes: Notes) -> None:

@@ -18,6 +18,8 @@ class Entry:
         The site as the file's name gives it, if it does.
     session, run : str
         The labels in its path, such as ``"1"`` for ``ses-1``; ``""`` if it has none.
+    is_guess : bool
+        A counter in its path could number runs or people.
     in_manifest : bool
     phenotypes : dict of str to str
         Its row of the manifest and the phenotypic table. A missing value is ``""``.
@@ -31,6 +33,7 @@ class Entry:
     prefix: str = ""
     session: str = ""
     run: str = ""
+    is_guess: bool = False
     in_manifest: bool = False
     phenotypes: dict[str, str] = field(default_factory=dict)
     t_r: float | None = None

@@ -7,8 +7,10 @@ from pathlib import Path
 from ksic_connect.errors import InputError
 from ksic_connect.io.find.manifests import is_manifest
 from ksic_connect.io.find.path_names import conn_stage, is_bids, is_standard_scan
+from ksic_connect.io.find.path_words import is_numbered
 from ksic_connect.io.find.phenotype_files import is_phenotypic
 from ksic_connect.io.formats.endings import SCAN_FORMATS, ending, is_image, is_text_file, stem
+from ksic_connect.io.formats.hdf5_contents import may_hold_series
 from ksic_connect.io.formats.nifti import image_shape, open_image
 from ksic_connect.io.formats.text_encoding import read_head
 from ksic_connect.io.formats.text_series_lines import holds_numbers
@@ -18,7 +20,7 @@ from ksic_connect.io.notes import Notes
 _SIDE_WORDS = (
     r"readme|licen[cs]e|changes|confounds?|regressors?|nuisance|motion|movement|rp|fd|outliers|censor|design"
     r"|events|physio|relmat|coverage|connectome|(roi)?correlation|fisherz|orderkey|centerofmass|labels?|dseg"
-    r"|lut|coords|qc|dual_regression|xfm"
+    r"|lut|coords|qc|dual_regression|xfm|melodic"
 )
 _SIDE_FILE = re.compile(
     rf"^({_SIDE_WORDS})(?![a-z])|(?<![a-z])({_SIDE_WORDS}|physio_log)$|desc-confounds|^roi_(or|ce)",
@@ -30,6 +32,7 @@ _BIDS_SIDE_FILE = re.compile(
     rf"_({_SIDE_WORDS}|mask|boldref|T[12]w|probseg|boldmap|morph|conmat|alff|reho|scans)$"
     r"|desc-confounds|_stat-[^_]+.*(?<!_timeseries)$"
 )
+_HDF5 = ("h5", "hdf5")
 _NEVER_A_SCAN = re.compile(r"^readme|labels$", re.IGNORECASE)
 _SUBJECT_TABLE = re.compile(r"phenotyp|^participants$", re.IGNORECASE)
 _ATLAS_IMAGE = re.compile(r".*_(roi_atlas|mask_pad)|cc[24]00|rois_3mm", re.IGNORECASE)
@@ -52,6 +55,7 @@ def sort_files(files: list[Path], notes: Notes) -> FileKinds:
     kinds = FileKinds()
     candidates = []
     without_series = []
+    manifests = []
     for path in files:
         if is_workbook(path) and _is_table_of_subjects(path):
             kinds.phenotypic_tables.append(path)
@@ -61,10 +65,11 @@ def sort_files(files: list[Path], notes: Notes) -> FileKinds:
             kinds.atlas_images.append(path)
         elif is_standard_scan(path):
             candidates.append(path)
-        elif _SIDE_FILE.search(stem(path)) or _in_side_folder(path):
+        elif _SIDE_FILE.search(stem(path)):
             continue
         elif is_manifest(path):
             notes.add("looks like a manifest, and is not used. To use it, give it as the input.", path)
+            manifests.append(path)
         elif _is_table_of_subjects(path):
             kinds.phenotypic_tables.append(path)
         elif _looks_like_scan(path):
@@ -73,9 +78,9 @@ def sort_files(files: list[Path], notes: Notes) -> FileKinds:
             without_series.append(path)
 
     candidates += _damaged_scans(without_series, candidates)
-    scans = set(_without_strays(candidates))
+    scans = set(_without_strays([path for path in candidates if not _is_aside(path)] or candidates))
     kinds.scans = [path for path in files if path in scans]
-    used = {*scans, *kinds.phenotypic_tables, *kinds.atlas_images}
+    used = {*scans, *manifests, *kinds.phenotypic_tables, *kinds.atlas_images}
     for path in files:
         if path not in used and _could_be_scan(path, found_scans=bool(scans)):
             notes.add("not read as scans. If they are, list them in a manifest.", path)
@@ -86,8 +91,9 @@ def _is_table_of_subjects(path: Path) -> bool:
     return is_phenotypic(path, named_so=bool(_SUBJECT_TABLE.search(stem(path))))
 
 
-def _in_side_folder(path: Path) -> bool:
-    return any(map(_SIDE_FOLDER.fullmatch, path.parent.parts[-2:]))
+def _is_aside(path: Path) -> bool:
+    """Tell whether a file lies where side files do. If all files do, they are the scans."""
+    return not is_standard_scan(path) and any(map(_SIDE_FOLDER.fullmatch, path.parent.parts[-2:]))
 
 
 def _note_unreadable_format(path: Path, notes: Notes) -> None:
@@ -103,6 +109,8 @@ def _looks_like_scan(path: Path) -> bool:
     """Look at a text's first lines or an image's header. A damaged image counts, to be reported."""
     if is_text_file(path):
         return holds_numbers(read_head(path))
+    if ending(path) in _HDF5:
+        return may_hold_series(path)
     if not is_image(path):
         return True
     try:
@@ -131,8 +139,12 @@ def _name_pattern(path: Path) -> str:
 
 def _without_strays(scans: list[Path]) -> list[Path]:
     """In a CONN, ABIDE or BIDS tree, keep what is named as a scan, and with ABIDE's any of their format."""
-    if of_conn := list(filter(conn_stage, scans)):
-        return of_conn
+    if any(map(conn_stage, scans)):
+        return [path for path in scans if conn_stage(path) or ending(path) != "mat"]
+    # Models and transforms are kept in HDF5 too.
+    hdf5 = [path for path in scans if ending(path) in _HDF5]
+    if len(hdf5) == 1 and len(scans) > 2 and not is_numbered(stem(hdf5[0])):
+        scans = [path for path in scans if path not in hdf5]
     standard = {path for path in scans if is_standard_scan(path)}
     abide = {path for path in standard if not is_bids(path)}
     is_bids_tree = len(standard) > len(abide)

@@ -7,10 +7,11 @@ such as the atlas or a counter, comes again in the other branches; what varies i
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ksic_connect.io.find.kinds_or_people import judge
 from ksic_connect.io.find.path_words import (
     WORD,
     common_folder,
@@ -23,21 +24,16 @@ from ksic_connect.io.find.path_words import (
     words_of,
 )
 from ksic_connect.io.find.run_marks import (
+    FEW_RUNS,
     MOST_RUNS,
-    are_counter,
     is_date,
     marks_in,
-    names_a_run,
     without_marks,
-    without_occasions,
 )
-from ksic_connect.io.find.stated_subjects import FEW_RUNS, Owner
+from ksic_connect.io.find.stated_subjects import Owner
 from ksic_connect.io.formats.endings import stem
 
 _Words = frozenset[str]
-
-# Sites are numbered as in Leuven_2 more often than people are.
-_NUMBERED_SITE = re.compile(r"[A-Z][A-Za-z]+[-_ ]\d")
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,13 +73,14 @@ class _Person:
 
     trails: list[_Trail]
     step: int | None
+    is_guess: bool
 
 
 def inferred_owners(paths: Sequence[Path]) -> dict[Path, Owner]:
     """Give the owner of each file."""
     root = common_folder(paths)
     names = _names(paths)
-    people = list(_people([_trail(path, root, names[path]) for path in paths], 0))
+    people = list(_people([_trail(path, root, names[path]) for path in paths], 0, is_guess=False))
     folders_of = _own_folders(people)
     owners = {
         file: Owner(without_marks(folder.name) or folder.name or "subject", folder.parent)
@@ -92,7 +89,8 @@ def inferred_owners(paths: Sequence[Path]) -> dict[Path, Owner]:
     named = [person for person in people if person.trails[0].file not in owners]
     for person, subject in zip(named, _ids_in_names(named), strict=True):
         owners |= {trail.file: Owner(subject, home_folder(trail.file)) for trail in person.trails}
-    return owners
+    guessed = {trail.file for person in people if person.is_guess for trail in person.trails}
+    return {file: owner._replace(is_guess=file in guessed) for file, owner in owners.items()}
 
 
 def _names(paths: Sequence[Path]) -> dict[Path, str]:
@@ -125,19 +123,19 @@ def _trail(path: Path, root: Path, name: str) -> _Trail:
     return _Trail(path, folders, name, steps)
 
 
-def _people(trails: list[_Trail], depth: int) -> Iterator[_Person]:
+def _people(trails: list[_Trail], depth: int, is_guess: bool) -> Iterator[_Person]:
     """Split trails that share their first ``depth`` steps into people."""
     if ended := [trail for trail in trails if len(trail.steps) == depth]:
-        yield _Person(ended, None)
+        yield _Person(ended, None, is_guess)
     going_on = [trail for trail in trails if len(trail.steps) > depth]
     for at_folder in (True, False):
         branches = _branches([t for t in going_on if (depth < len(t.folders)) == at_folder], depth)
-        persons = _one_person_each(branches, at_folder)
+        persons, is_guess_here = _one_person_each(branches, at_folder)
         for branch in branches:
             if branch in persons:
-                yield _Person(branch.trails, depth)
+                yield _Person(branch.trails, depth, is_guess or is_guess_here)
             else:
-                yield from _people(branch.trails, depth + 1)
+                yield from _people(branch.trails, depth + 1, is_guess or is_guess_here)
 
 
 def _branches(trails: list[_Trail], depth: int) -> list[_Branch]:
@@ -165,28 +163,40 @@ def _later_words(trail: _Trail, depth: int) -> _Words:
     return frozenset(words_of(later))
 
 
-def _one_person_each(branches: list[_Branch], at_folder: bool) -> set[_Branch]:
-    """Give the branches of a fork that are one person each."""
+def _one_person_each(branches: list[_Branch], at_folder: bool) -> tuple[set[_Branch], bool]:
+    """Give the branches of a fork that are one person each, and whether that is a guess."""
     n_branches_with = Counter(word for branch in branches for word in branch.shared.union(*branch.kinds))
 
     def recur(words: _Words, branch: _Branch) -> bool:
-        if is_numbered(branch.label) and not names_a_group(branch.label):
+        if _may_have_dates(branch):
             words = frozenset(word for word in words if not is_date(word))
         return all(n_branches_with[word] > max(1, len(branches) / 2) for word in words)
 
     persons = {branch for branch in branches if _is_an_id(branch, at_folder, len(branches))}
     if len(branches) < 2:
-        return persons
+        return persons, False
     varied = [b for b in branches if len(b.kinds) > 1 and any(recur(kind, b) for kind in b.kinds)]
     varying = {word for branch in varied for kind in branch.kinds for word in kind}
-    if not _are_kinds(varying, [branch.label for branch in branches]):
-        return persons
-    plain = [b for b in branches if len(b.kinds) == 1 and (not at_folder or recur(b.shared, b))]
-    return persons.union(varied, plain)
+    verdict = judge(varying, [branch.label for branch in branches], at_folder)
+    if verdict.are_kinds:
+        plain = [b for b in branches if len(b.kinds) == 1 and (not at_folder or recur(b.shared, b))]
+        persons = persons.union(varied, plain)
+    return persons, verdict.is_guess
+
+
+def _may_have_dates(branch: _Branch) -> bool:
+    """Tell whether dates in a branch would be one person's visits, and not the ids of a site's people."""
+    if names_a_group(branch.label):
+        return False
+    return is_numbered(branch.label) or (len(branch.kinds) <= FEW_RUNS and not branch.label.isupper())
 
 
 def _is_an_id(branch: _Branch, at_folder: bool, n_branches: int) -> bool:
     """Tell whether a step is surely a person's number, whatever the other branches hold."""
+    # No site has a serial number for its name, and only a few scans.
+    has_serial = re.search(r"\d{4}", branch.label) and not re.search(r"(?<!\d)(19|20)\d\d", branch.label)
+    if at_folder and has_serial and len(branch.kinds) <= FEW_RUNS and n_branches > 2:
+        return not names_a_group(branch.label)
     varying = frozenset().union(*branch.kinds)
     if any(map(has_long_number, varying)) or len(branch.kinds) > max(MOST_RUNS, n_branches):
         return False
@@ -197,59 +207,6 @@ def _is_an_id(branch: _Branch, at_folder: bool, n_branches: int) -> bool:
         return n_branches > 1 or len(branch.kinds) <= FEW_RUNS
     is_number = re.fullmatch(r"\d{3,}", branch.label) and not is_date(branch.label)
     return bool(is_number) and n_branches > 1 and not any(map(is_numbered, varying))
-
-
-def _are_kinds(words: Collection[str], labels: Collection[str]) -> bool:
-    """Tell whether the words that vary in every branch tell kinds of file apart, and the labels people.
-
-    Otherwise the branches are sites or groups, each of which has its own subject 1.
-    """
-    words = [word for word in words if not is_date(word)]
-    if not words:
-        return True
-    if _most(map(names_a_group, labels)) or any(map(has_long_number, words)):
-        return False
-    if _most(map(has_long_number, labels)):
-        return True
-    series = defaultdict(list)
-    for word in words:
-        series[re.sub(r"\d+", "0", word)].append(word)
-    numbered = [members for members in series.values() if len(members) > 1]
-    others = [members[0] for members in series.values() if len(members) == 1]
-    return _words_are_kinds(others, labels) and all(_numbers_are_kinds(one, labels) for one in numbered)
-
-
-def _words_are_kinds(words: Collection[str], labels: Collection[str]) -> bool:
-    """Decide for words such as ``raw, clean``, which could also be ``anna, ben``."""
-    if not words:
-        return True
-    if any(is_data_word(word) or names_a_run(word) for word in words) or _most(map(is_numbered, labels)):
-        return len(words) <= max(len(labels), MOST_RUNS)
-    return len(words) <= len(labels) and not _most(map(str.isupper, labels))
-
-
-def _numbers_are_kinds(words: Collection[str], labels: Collection[str]) -> bool:
-    """Decide for a series such as ``1, 2`` or ``shen100, shen200``, which could also be ``p1, p2``."""
-    if all(re.search(r"[1-9]\d*[05]0$", word) for word in words):
-        return True  # Sizes of atlases are round.
-    are_runs = not any(map(without_occasions, words)) or (are_counter(words) and _are_plain(words))
-    if _most(is_numbered(label) and not _NUMBERED_SITE.fullmatch(label) for label in labels):
-        if are_runs:
-            return len(words) <= max(len(labels), FEW_RUNS)
-        return len(words) < len(labels) or (len(words) == len(labels) and not are_counter(words))
-    is_padded = any(word.startswith("0") for word in words)
-    are_acronyms = _most(map(str.isupper, labels))
-    return are_runs and len(words) <= min(len(labels), FEW_RUNS) and not is_padded and not are_acronyms
-
-
-def _are_plain(counter: Collection[str]) -> bool:
-    """Tell ``1`` and ``bold1`` from ``s1`` and ``p1``, which may be people."""
-    return not any(re.fullmatch(r"[spc]\d+", word) for word in counter)
-
-
-def _most(answers: Iterator[bool]) -> bool:
-    counts = Counter(answers)
-    return counts[True] > counts[False]
 
 
 def _own_folders(people: list[_Person]) -> dict[Path, Path]:

@@ -97,6 +97,8 @@ def processing(path: Path) -> dict[str, str]:
     marks = {key: f"{key}-{value}" for key, value in entities(path).items() if key in _PROCESSING_ENTITIES}
     if derivative := _ABIDE_DERIVATIVE.search(stem(path).casefold()):
         marks["derivative"] = derivative[0]
+    if network := re.search(r"_\d{3}\.netts", path.name):
+        marks["network"] = network[0]  # AFNI numbers the volumes of its atlas.
     if stage := conn_stage(path):
         marks["stage"] = stage
     for folder in path.parent.parts[-_PIPELINE_LEVELS:]:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from ksic_connect.io.find.run_marks import is_date, without_marks
+from ksic_connect.io.find.run_marks import is_date, names_a_visit, without_marks
 
 WORD = re.compile(r"[^\W_]+")
 _DATA_WORD = re.compile(r"(ts|timeseries|series|data|bold|rest|(rs)?fmri|roi|roisignal)s?", re.IGNORECASE)
@@ -38,8 +38,8 @@ def is_generic(word: str) -> bool:
 
 
 def names_a_group(name: str) -> bool:
-    """Tell whether a name, such as ``site2`` or ``patients``, is that of many people."""
-    return bool(_GROUP.fullmatch(name) or _PERSON_WORD.fullmatch(name))
+    """Tell whether a name, such as ``site2``, ``patients`` or ``baseline``, is that of many people."""
+    return bool(_GROUP.fullmatch(name) or _PERSON_WORD.fullmatch(name)) or names_a_visit(name)
 
 
 def is_numbered(name: str) -> bool:

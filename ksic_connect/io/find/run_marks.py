@@ -9,6 +9,8 @@ from ksic_connect.io.formats.endings import stem
 
 # Judgement: a counter that goes further numbers people more often than runs.
 MOST_RUNS = 12
+# Judgement: a subject seldom has more runs than this that only a number tells apart.
+FEW_RUNS = 4
 
 _DIRECTION = "lr|rl|ap|pa"
 _LABEL = r"(?:-[^\W_]+|[_ ]?[a-z]?\d+[a-z]?|[_ ][a-z])"
@@ -25,16 +27,18 @@ _MARK = re.compile(
     )(?=[-_. ]|$|(?<=\d)run)""",
     re.IGNORECASE | re.VERBOSE,
 )
-_DATE = r"(?:19|20)\d\d[-_.]?(?:0[1-9]|1[0-2])[-_.]?(?:0[1-9]|[12]\d|3[01])(?:[-_t]?\d{6})?"
+_TIME_OF_DAY = r"[-_t]?\d\d[-_]?\d\d[-_]?\d\d(?:\.0)?"
+_DATE = rf"(?:19|20)\d\d[-_.]?(?:0[1-9]|1[0-2])[-_.]?(?:0[1-9]|[12]\d|3[01])(?:{_TIME_OF_DAY})?"
+_VISIT = r"pre|post|baseline|follow-?up|retest|(?:day|week|month|year|wave|timepoint|tp)[-_ ]?\d+"
+_TASK = r"rest(?:ing(?:state)?)?|task|movie|nback|motor|eyes(?:open|closed)|e[oc]"
 # These could name a person too, so they count only between files that are known to be one subject's.
 _OCCASION = re.compile(
-    rf"(?<![^\W_])({_DATE}|(scan|day|week|month|year|wave|timepoint|tp|block)[-_ ]?\d+"
-    rf"|{_DIRECTION})(?![^\W_])",
-    re.IGNORECASE,
+    rf"(?<![^\W_])({_DATE}|{_VISIT}|(scan|block)[-_ ]?\d+|{_DIRECTION})(?![^\W_])", re.IGNORECASE
 )
-_COUNTER = re.compile(r"(?P<word>[a-z]{0,2}|bold|func|epi|fmri|rsfmri|time|series|timeseries)(?P<number>\d+)")
-# Where one of these stands in a name, whatever stands there in another name is a task or a visit too.
-_RUN_NAME = re.compile(r"rest(ing(state)?)?|task|pre|post|baseline|follow-?up|retest")
+# Up to two letters may stand before a counter, but e1 is an echo.
+_COUNTER = re.compile(
+    r"(?!e\d)(?P<word>[a-z]{0,2}|bold|func|epi|(rs)?fmri|time|(time)?series)(?P<number>\d+)"
+)
 
 
 def without_marks(name: str) -> str:
@@ -61,8 +65,13 @@ def marks_of(path: Path) -> dict[str, str]:
 
 
 def without_occasions(name: str) -> str:
-    """Take dates, and words such as ``day3`` and ``scan_2``, out of a name."""
+    """Take dates, and words such as ``baseline``, ``day3`` and ``scan_2``, out of a name."""
     return _OCCASION.sub("", name).strip("-_. ")
+
+
+def occasions_in(path: Path) -> list[str]:
+    """Give what `without_occasions` takes out of a path."""
+    return [found[0] for found in _OCCASION.finditer(path.as_posix())]
 
 
 def is_date(text: str) -> bool:
@@ -81,4 +90,20 @@ def are_counter(words: Collection[str]) -> bool:
 
 def names_a_run(word: str) -> bool:
     """Tell whether a word in lower case, such as ``rest`` or ``baseline``, is a task or a visit."""
-    return _RUN_NAME.fullmatch(word) is not None
+    return names_a_task(word) or names_a_visit(word)
+
+
+def names_a_task(word: str) -> bool:
+    """Tell whether a word in lower case, such as ``rest`` or ``movie``, is a task."""
+    return re.fullmatch(_TASK, word) is not None
+
+
+def names_a_visit(name: str) -> bool:
+    """Tell whether a whole name, such as ``baseline`` or ``timepoint2``, is a visit's."""
+    return re.fullmatch(_VISIT, name, re.IGNORECASE) is not None
+
+
+def visit_in(path: Path) -> str:
+    """Give the last word of a path that names a visit, or ``""``."""
+    text = "/".join((*path.parent.parts[-BIDS_LEVELS:], stem(path)))
+    return next(reversed(re.findall(rf"(?<![^\W_])(?:{_VISIT})(?![^\W_])", text, re.IGNORECASE)), "")

@@ -10,11 +10,13 @@ from pathlib import Path
 from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.match_choices import mix_error
 from ksic_connect.io.find.path_names import is_bids, processing
-from ksic_connect.io.find.path_words import below, common_folder, is_numbered
+from ksic_connect.io.find.path_words import WORD, below, common_folder, is_data_word, is_numbered
 from ksic_connect.io.find.run_marks import (
+    MOST_RUNS,
     are_counter,
     marks_of,
     names_a_run,
+    occasions_in,
     without_marks,
     without_occasions,
 )
@@ -24,9 +26,12 @@ from ksic_connect.io.notes import some
 
 _Words = tuple[str, ...]
 
-_WORD = re.compile(r"[^\W_]+")
 # In a BIDS name, echo-1 is one word, and no counter.
 _BIDS_WORD = re.compile(r"(?!sub-)[a-z]+-[^\W_]+|[^\W_]+")
+_SETTING = re.compile(r"(?<![a-z])(echo|pipeline|strategy|model|version|scale|res|fwhm)[-_ ](?=\d)")
+_BEFORE_RUN_NAME = ("task", "ses", "session", "visit", "run")
+# Stands for the subject's id among the words.
+_ID = "id"
 
 
 def refuse_variants(entries: Sequence[Entry]) -> None:
@@ -44,8 +49,13 @@ def refuse_variants(entries: Sequence[Entry]) -> None:
     if not mixed:
         return
     variants = defaultdict(list)
-    for words in mixed:
-        for file, own in words.items():
+    known = {file: own for words in mixed for file, own in words.items()}
+    kinds = set(known.values())
+    telling = set().union(*kinds)
+    for file, words in words_of.items():
+        # The choices should serve the subjects that have only one variant too.
+        own = known.get(file, tuple(sorted(telling.intersection(words))))
+        if own in kinds:
             variants[own].append(file)
     example = {own: file for file, own in mixed[0].items()}
     first, second = (below(root, file) for file in list(example.values())[:2])
@@ -81,13 +91,13 @@ def _refuse_known_marks(entries: Sequence[Entry]) -> None:
 
 
 def _words(file: Path, subject: str, root: Path) -> _Words:
-    """Give the words of a path that are not its subject's id and mean no run."""
+    """Give the words of a path, without those that surely mean a run."""
     words = []
     for name in (*below(root, file).parent.parts, stem(file)):
         name = without_occasions(without_marks(name)).casefold()
         # Of an id that is a bare number, only the first use: in 1_1, the second is a counter.
-        name = re.sub(_spellings(subject), "_", name, count=1)
-        words += (_BIDS_WORD if is_bids(file) else _WORD).findall(name)
+        name = re.sub(_spellings(subject), f"_{_ID}_", name, count=1)
+        words += (_BIDS_WORD if is_bids(file) else WORD).findall(_SETTING.sub(r"\1", name))
     return tuple(words)
 
 
@@ -108,8 +118,7 @@ def _without_runs(
     counters = {word for words in numbered.values() if are_counter(words) for word in words}
     subjects = [_without(words, counters) for words in subjects]
 
-    named_runs = set().union(*(_names_of_runs(words, words_of) for words in subjects))
-    subjects = [_without(words, named_runs) for words in subjects]
+    subjects = [_without(words, {_ID, *_names_of_runs(words, words_of)}) for words in subjects]
 
     # A series number or a hash that no other file has cannot be a way of processing all subjects.
     n_files_with = Counter(word for words in words_of.values() for word in set(words))
@@ -118,13 +127,18 @@ def _without_runs(
 
 
 def _names_of_runs(own_words: dict[Path, _Words], words_of: dict[Path, _Words]) -> set[str]:
-    """Give the words that stand where another name has a word such as ``rest`` or ``baseline``."""
-    in_place = defaultdict(set)
+    """Give a subject's words that name runs: ``rest``, ``motor`` after ``task``, ``7`` after the id."""
+    names = set()
     for file, own in own_words.items():
-        for word in own:
-            in_place[tuple("*" if other == word else other for other in words_of[file])].add(word)
-    rivals = [words for words in in_place.values() if len(words) > 1 and any(map(names_a_run, words))]
-    return set().union(*rivals)
+        words = words_of[file]
+        for before, word in zip((_ID, *words), words, strict=False):
+            is_counted = word.isdecimal() and len(word) < 3 and (before == _ID or is_data_word(before))
+            is_named = before in _BEFORE_RUN_NAME and all(before in words_of[other] for other in own_words)
+            if word in own and (names_a_run(word) or is_counted or is_named):
+                names.add(word)
+    # In rest and rest_gsr, or task and task_gsr, one name only adds to the other.
+    each_has_one = all(names.intersection(own) for own in own_words.values())
+    return names if each_has_one and len(own_words) <= MOST_RUNS else set()
 
 
 def _without(own_words: dict[Path, _Words], unwanted: set[str]) -> dict[Path, _Words]:
@@ -133,7 +147,7 @@ def _without(own_words: dict[Path, _Words], unwanted: set[str]) -> dict[Path, _W
 
 def _are_marked(files: list[Path]) -> bool:
     """Tell whether each file has marks of a run of its own."""
-    return len({frozenset(marks_of(file).items()) for file in files}) == len(files)
+    return len({(*marks_of(file).items(), *occasions_in(file)) for file in files}) == len(files)
 
 
 def _are_copies(files: list[Path]) -> bool:

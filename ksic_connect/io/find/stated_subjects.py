@@ -7,8 +7,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ksic_connect.io.find.path_names import BIDS_LEVELS, is_standard_scan
-from ksic_connect.io.find.path_words import common_folder, home_folder, is_generic, is_numbered, words_of
-from ksic_connect.io.find.run_marks import are_counter, without_marks, without_occasions
+from ksic_connect.io.find.path_words import (
+    common_folder,
+    has_long_number,
+    home_folder,
+    is_generic,
+    is_numbered,
+    words_of,
+)
+from ksic_connect.io.find.run_marks import FEW_RUNS, are_counter, is_date, without_marks, without_occasions
 from ksic_connect.io.formats.endings import stem
 
 # UCLA_2_0051291 surely names a site. NYU_01 may, but so may any word before a number.
@@ -21,15 +28,14 @@ _SUBJECT = re.compile(
 )
 # What may be the rest of an id with inner underscores: _0295, _S_0295, _INV7X2.
 _REST_OF_ID = re.compile(r"([-_][^\W\d_]{1,4})?[-_](?P<last>[^\W\d_]*\d[^\W_]*)|_[A-Z]{5,}(?![^\W_])")
-# Judgement: a subject seldom has more runs than this that are told apart by a bare number.
-FEW_RUNS = 4
 
 
 class Owner(NamedTuple):
-    """A scan's subject, and the folder that stands for its site."""
+    """A scan's subject, the folder that stands for its site, and whether a counter was guessed at."""
 
     subject: str
     site_folder: Path
+    is_guess: bool = False
 
 
 class _Statement(NamedTuple):
@@ -54,11 +60,16 @@ def site_prefixes(paths: Sequence[Path]) -> dict[Path, re.Match[str]]:
     for path, found in named.items():
         prefixes_in[path.parent].add(found["site"])
     prefixes = set().union(*prefixes_in.values())
+    # In anna_01, anna_02, ben_01 and so on, many words have a few numbers each.
+    numbers = {found["subject"] for path, found in named.items() if not sure[path]}
+    count_runs = len(prefixes) > FEW_RUNS >= len(numbers) and are_counter(numbers)
     is_one_word = len(prefixes) == 1 and len(prefixes_in) > 1 and min(prefixes).islower()
 
     def is_site(path: Path, found: re.Match[str]) -> bool:
         if is_standard_scan(path):
             return True
+        if count_runs and not sure[path]:
+            return False
         if len(prefixes_in[path.parent]) > 1:
             # In a subject's own folder, the words before the id tell its files apart.
             return subject_key(home_folder(path).name) != subject_key(found["subject"])
@@ -72,7 +83,9 @@ def _site_and_subject(pattern: re.Pattern[str], path: Path) -> re.Match[str] | N
     found = pattern.match(stem(path))
     if not found or any(map(is_generic, words_of(found["site"]))) or _SUBJECT.search(found[0]):
         return None
-    # In anna_20240131 and day_01, the number is no person's.
+    if is_date(found["subject"]):
+        return found if found["site"].isupper() else None
+    # In day_01, the number is no person's.
     return found if without_occasions(without_marks(found[0])).endswith(found["subject"]) else None
 
 
@@ -80,7 +93,7 @@ def stated_owners(paths: Sequence[Path]) -> dict[Path, Owner]:
     """Give the owner of each file whose name or folder has a word such as ``sub-01``."""
     root = common_folder(paths)
     folders = {path: _near_folders(path, root) for path in paths}
-    statements = {path: found for path in paths if (found := _statement(path, folders[path]))}
+    statements = {path: found for path in paths if (found := _statement(path, folders[path], root))}
     go_on = _ids_go_on(set(statements.values()))
     subjects = {
         path: start + rest if go_on or _has_folder(start + rest, rest, folders[path]) else start
@@ -103,8 +116,11 @@ def _near_folders(path: Path, root: Path) -> Sequence[Path]:
     return path.parents[: max(BIDS_LEVELS, len(path.parts) - len(root.parts))]
 
 
-def _statement(path: Path, folders: Sequence[Path]) -> _Statement | None:
-    in_folders = (_SUBJECT.match(without_marks(folder.name)) for folder in folders)
+def _statement(path: Path, folders: Sequence[Path], root: Path) -> _Statement | None:
+    # A folder that holds the whole input, such as sub-study, may only look like a subject's.
+    may_own = None if has_long_number(stem(path)) else home_folder(path)
+    candidates = [folder for folder in folders if len(folder.parts) > len(root.parts) or folder == may_own]
+    in_folders = (_SUBJECT.match(without_marks(folder.name)) for folder in candidates)
     found = _SUBJECT.search(without_marks(stem(path))) or next(filter(None, in_folders), None)
     if not found:
         return None

@@ -8,7 +8,7 @@ from pathlib import Path
 from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.inferred_subjects import inferred_owners
 from ksic_connect.io.find.path_words import is_numbered, is_run_folder, names_a_group
-from ksic_connect.io.find.run_marks import marks_of, without_marks
+from ksic_connect.io.find.run_marks import marks_of, names_a_visit, visit_in, without_marks
 from ksic_connect.io.find.stated_subjects import Owner, site_prefixes, stated_owners, subject_key
 from ksic_connect.io.notes import Notes
 
@@ -65,7 +65,7 @@ def _entries(paths: Sequence[Path], prefixed: dict[Path, re.Match[str]]) -> list
     others = [path for path in paths if path not in prefixed]
     owners = stated_owners(others)
     owners |= inferred_owners([path for path in others if path not in owners])
-    owners = _without_lone_sites(owners)
+    owners = _without_lone_sites(_without_visit_folders(owners))
     site_folders = _naming_folders({owner.site_folder for owner in owners.values()})
     entries = []
     for path in paths:
@@ -73,11 +73,28 @@ def _entries(paths: Sequence[Path], prefixed: dict[Path, re.Match[str]]) -> list
             entry = Entry(path, found["subject"], found["site"], prefix=found["site"])
         else:
             entry = Entry(path, owners[path].subject, site_folders[owners[path].site_folder].name or "site")
+            entry.is_guess = owners[path].is_guess
         marks = marks_of(path)
-        entry.session = marks.get("session", "")
+        entry.session = marks.get("session") or visit_in(path)
         entry.run = marks.get("run", "")
         entries.append(entry)
     return entries
+
+
+def _without_visit_folders(owners: dict[Path, Owner]) -> dict[Path, Owner]:
+    """Make one site of folders such as ``baseline`` and ``followup``, if they have a subject in common."""
+    merged = {
+        folder: Path(*(name for name in folder.parts if not names_a_visit(name)))
+        for folder in {owner.site_folder for owner in owners.values()}
+    }
+    folders_of = defaultdict(set)
+    for owner in owners.values():
+        folders_of[merged[owner.site_folder], subject_key(owner.subject)].add(owner.site_folder)
+    revisited = {site for (site, _), folders in folders_of.items() if len(folders) > 1}
+    return {
+        path: owner._replace(site_folder=site) if (site := merged[owner.site_folder]) in revisited else owner
+        for path, owner in owners.items()
+    }
 
 
 def _without_lone_sites(owners: dict[Path, Owner]) -> dict[Path, Owner]:
@@ -93,7 +110,7 @@ def _without_lone_sites(owners: dict[Path, Owner]) -> dict[Path, Owner]:
         return owners
     are_distinct = len(set().union(*subjects_in.values())) == len(names)
     moved = {}
-    for path, (subject, site_folder) in owners.items():
+    for path, (subject, site_folder, _) in owners.items():
         folder = folder_of[site_folder]
         is_stated = subject.casefold().startswith("sub")
         keeps_id = are_distinct and (is_stated or not are_numbered)

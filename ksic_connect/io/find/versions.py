@@ -7,9 +7,16 @@ from pathlib import Path
 from ksic_connect.data.read_options import BUILT_IN_ATLASES, ReadOptions
 from ksic_connect.errors import InputError
 from ksic_connect.io.find.entry import Entry
-from ksic_connect.io.find.path_names import atlas_entity, entities, is_bids, is_standard_scan, named_atlas
+from ksic_connect.io.find.path_names import (
+    atlas_entity,
+    conn_stage,
+    entities,
+    is_bids,
+    is_standard_scan,
+    named_atlas,
+)
 from ksic_connect.io.find.path_words import below, common_folder, is_data_word, words_of
-from ksic_connect.io.find.run_marks import marks_of
+from ksic_connect.io.find.run_marks import marks_of, names_a_task
 from ksic_connect.io.find.stated_subjects import subject_key
 from ksic_connect.io.formats.endings import SCAN_FORMATS, ending, is_image, stem
 from ksic_connect.io.notes import Notes, some
@@ -25,6 +32,7 @@ def choose_versions(entries: list[Entry], options: ReadOptions, notes: Notes) ->
     found = _tables_or_images(found, options, notes)
     found = _of_atlas(found, options.atlas, notes)
     found = _in_mni_space(found, notes)
+    found = _denoised_by_conn(found, notes)
     found = _in_one_format(found, notes)
     found = _without_joined_runs(found, notes)
     _note_tasks(found, notes)
@@ -128,14 +136,28 @@ def _in_mni_space(entries: list[Entry], notes: Notes) -> list[Entry]:
     return entries
 
 
+def _denoised_by_conn(entries: list[Entry], notes: Notes) -> list[Entry]:
+    """Prefer CONN's denoised series to its raw ones, and a lone condition to all volumes, which is 000."""
+    stages = {conn_stage(entry.file) for entry in entries} - {None, "Session"}
+    if not stages:
+        return entries
+    unwanted = {"Session", "Condition000"} if len(stages - {"Condition000"}) == 1 else {"Session"}
+    others = [entry for entry in entries if conn_stage(entry.file) in unwanted]
+    return _without(entries, others, "skipped in favour of CONN's denoised conditions.", notes)
+
+
 def _note_tasks(entries: list[Entry], notes: Notes) -> None:
-    file_of = {marks_of(entry.file).get("task", ""): entry.file for entry in entries}
+    file_of = {_task_of(entry.file): entry.file for entry in entries}
     # HCP calls its two resting sessions REST1 and REST2.
     tasks = sorted(task for task in file_of if task and not re.fullmatch(r"REST[2-9]", task))
     if len(tasks) > 1:
         mark = re.search(rf"(task|fMRI)[-_]?{re.escape(tasks[0])}", str(file_of[tasks[0]]), re.IGNORECASE)
         choice = mark[0] if mark else tasks[0]
         notes.add(f"Runs of several tasks are pooled: {some(tasks)}. To keep one: --match {choice}")
+
+
+def _task_of(file: Path) -> str:
+    return marks_of(file).get("task") or next(filter(names_a_task, words_of(stem(file))), "")
 
 
 def _in_one_format(entries: list[Entry], notes: Notes) -> list[Entry]:

@@ -34,15 +34,15 @@ class Overlap(NamedTuple):
     offset: int
 
 
-def fingerprint(series: NDArray[np.floating]) -> Fingerprint | None:
-    """Give the fingerprint of a series of shape (n_volumes, n_regions), or None if it is too short.
+def fingerprint(series: NDArray[np.floating]) -> Fingerprint:
+    """Give the fingerprint of a series of shape (n_volumes, n_regions). One that is too short has no rows.
 
     Its shape is (n_volumes - 16, 12). Each column has mean zero and variance one, and is zero where a
     censored volume leaves it unknown.
     """
     n_rows = len(series) - _STEP - _N_LAGS
     if n_rows < _FEWEST_ROWS:
-        return None
+        return np.empty((0, _N_LAGS), np.float32)
     # Voxels always come in one order, so some of them will do.
     series = series[:, :: -(-series.shape[1] // MAX_REGIONS)]
     changes = np.nan_to_num(series[_STEP:] - series[:-_STEP], copy=False)
@@ -73,6 +73,8 @@ def ends(whole: Fingerprint) -> NDArray[np.float32]:
 def best_overlap(one: Fingerprint, other: Fingerprint) -> Overlap:
     """Slide the shorter fingerprint along the longer. A correlation that chance could give counts as zero."""
     short, long = (values.astype(np.float64) for values in sorted((one, other), key=len))
+    if not len(short):
+        return Overlap(0.0, 0)
     overhang = int((1 - _LEAST_OVERLAP) * len(short))
     offsets = np.arange(-overhang, len(long) - len(short) + overhang + 1)
     n_known = _sliding_sums(short != 0, long != 0, offsets).round()

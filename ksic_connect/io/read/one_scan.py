@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ksic_connect.data.artefacts import find_artefact, find_surviving_artefact
 from ksic_connect.data.missing import censored_volumes
@@ -21,6 +20,7 @@ from ksic_connect.io.read.extraction import RawScan
 from ksic_connect.io.read.mark_censored import mark_missing
 from ksic_connect.io.read.repetition_time import choose_t_r, sidecar_t_rs
 from ksic_connect.io.read.run_tables import RunTableReader
+from ksic_connect.io.read.shared_volumes import Digests, volume_digests
 from ksic_connect.io.read.side_contents import mean_motion, read_sidecars
 from ksic_connect.io.read.side_files import SideFiles
 from ksic_connect.io.read.usable_series import require_usable
@@ -41,12 +41,15 @@ class ScanMaker:
     ----------
     originals : dict of bytes to Path
         The file of each scan that was made, under a digest of its values.
+    volumes : dict of Entry to array of shape (n_volumes,)
+        For each scan that was made, in order, a digest of each volume in its file.
     """
 
     def __init__(
         self, options: ReadOptions, side_files: SideFiles, earlier: Mapping[bytes, Path], notes: Notes
     ) -> None:
         self.originals: dict[bytes, Path] = {}
+        self.volumes: dict[Entry, Digests] = {}
         self._options = options
         self._side_files = side_files
         self._tables = RunTableReader(side_files, options.confounds)
@@ -55,11 +58,13 @@ class ScanMaker:
 
     def make(self, entry: Entry, raw: RawScan, regions: tuple[str, ...]) -> Scan:
         """Give the scan of a series of shape (n_volumes, n_regions), or raise InputError."""
-        digest = _digest_of_values(raw.matrix.values)
+        volumes = volume_digests(raw.matrix.values)
+        digest = hashlib.sha256(volumes.tobytes()).digest()
         if original := self._earlier.get(digest) or self.originals.get(digest):
             raise InputError(f"{entry.file}: is a duplicate of {original}. Remove one of them.")
         scan = self._finish(entry, raw, regions)
         self.originals[digest] = entry.file
+        self.volumes[entry] = volumes
         return scan
 
     def _finish(self, entry: Entry, raw: RawScan, regions: tuple[str, ...]) -> Scan:
@@ -112,13 +117,6 @@ class ScanMaker:
             entry.file, "confounds"
         )
         return mean_motion(table, self._notes) if table else None
-
-
-def _digest_of_values(values: NDArray[np.floating]) -> bytes:
-    """Give a digest that copies share, in any column order or precision, and with 0 for NaN."""
-    with np.errstate(over="ignore"):
-        single = np.where(np.isnan(values), 0, values).astype(np.float32)
-    return hashlib.sha256(np.sort(single, axis=1).tobytes()).digest()
 
 
 def _joint_checksum(checksums: list[str]) -> str:

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +14,11 @@ from ksic_connect.data.scans import LeftOut, Scan
 from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.match_choices import mix_error
 from ksic_connect.io.find.path_words import words_of
+from ksic_connect.io.find.run_marks import marks_of
 from ksic_connect.io.find.runs_or_variants import differences
 from ksic_connect.io.notes import Notes
 from ksic_connect.io.read.fingerprint import Fingerprint, best_overlap, ends, fingerprint
+from ksic_connect.io.read.shared_volumes import Digests, shared_spans
 
 # Judged on ABIDE, CNI and STAGES, for correlations of fingerprints. Another atlas or global signal regression
 # leaves more than the first; a band-pass mostly leaves more than the second, and other scans have less.
@@ -25,6 +26,8 @@ _COPY = 0.8
 _RELATED = 0.5
 # Judgement: two versions of one run differ in length by a few dropped volumes, and a join by much more.
 _SAME_LENGTH = 0.8
+# A bound on time: a number that more subjects have in their ids says nothing of any two of them.
+_MOST_NAMESAKES = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,17 +36,18 @@ class Trace:
 
     entry: Entry
     n_volumes: int
+    volumes: Digests
     fingerprint: Fingerprint
     ends: NDArray[np.float32]
 
 
 class _Pair(NamedTuple):
-    """Two scans in the order in which they were read, and how their fingerprints overlap."""
+    """Two scans in the order in which they were read, their likeness, and where the longer has the other."""
 
     first: Trace
     second: Trace
     correlation: float
-    offset: int
+    span: tuple[int, int]
 
     @property
     def are_same_length(self) -> bool:
@@ -51,11 +55,13 @@ class _Pair(NamedTuple):
         return lengths[0] > _SAME_LENGTH * lengths[1]
 
 
-def traces_of(scans: Sequence[Scan], entries: Sequence[Entry]) -> list[Trace]:
-    """Give the trace of each scan that is long enough to have one."""
-    entry_of: dict[Path | None, Entry] = {entry.file: entry for entry in reversed(entries)}
-    found = ((entry_of[scan.file], len(scan.series), fingerprint(scan.series)) for scan in scans)
-    return [Trace(entry, length, whole, ends(whole)) for entry, length, whole in found if whole is not None]
+def traces_of(scans: Sequence[Scan], volumes: dict[Entry, Digests]) -> list[Trace]:
+    """Give the trace of each scan. ``volumes`` has the same scans in the same order."""
+    traces = []
+    for scan, (entry, digests) in zip(scans, volumes.items(), strict=True):
+        whole = fingerprint(scan.series)
+        traces.append(Trace(entry, len(scan.series), digests, whole, ends(whole)))
+    return traces
 
 
 def find_repeats(traces: list[Trace], earlier: list[Trace], notes: Notes) -> dict[Entry, LeftOut]:
@@ -64,63 +70,95 @@ def find_repeats(traces: list[Trace], earlier: list[Trace], notes: Notes) -> dic
     Raises
     ------
     InputError
-        If what was taken for two sites or groups is one set of scans, processed in two ways.
+        If what was taken for two sites, groups or runs is one set of scans, processed in two ways.
     """
-    pairs = [
-        _Pair(first, second, *best_overlap(first.fingerprint, second.fingerprint))
-        for first, second in _candidates(traces, earlier)
-    ]
-    _refuse_variants(pairs)
+    if not traces:
+        return {}
+    pairs = [pair for pair in _pairs(earlier + traces, len(earlier)) if pair.correlation >= _RELATED]
+    _refuse_variants(pairs, earlier + traces)
     repeats = _repeats([pair for pair in pairs if pair.correlation >= _COPY], traces, notes)
-    for first, second, correlation, _ in pairs:
-        if correlation >= _RELATED and first.entry not in repeats and second.entry not in repeats:
+    for pair in pairs:
+        if pair.first.entry not in repeats and pair.second.entry not in repeats:
             notes.add(
                 "rise and fall together with another scan. A shared task can do that. If they are one run, "
                 "processed in two ways, keep one with --match.",
-                first.entry.file,
-                second.entry.file,
+                pair.first.entry.file,
+                pair.second.entry.file,
             )
     return repeats
 
 
-def _candidates(traces: list[Trace], earlier: list[Trace]) -> Iterator[tuple[Trace, Trace]]:
-    """Give the pairs whose ids have one number, or that begin or end alike. All pairs would take too long."""
-    if not traces:
-        return
-    everyone = earlier + traces
-    all_ends = np.stack([trace.ends for trace in everyone], axis=1)
-    are_alike = (all_ends[:, len(earlier) :] @ all_ends.mT).max(axis=0) > _RELATED
-    numbers = np.array([_number_of(trace.entry) for trace in everyone])
-    for k, trace in enumerate(traces, len(earlier)):
-        is_candidate = are_alike[k - len(earlier), :k] | (numbers[:k] == numbers[k])
-        yield from ((everyone[other], trace) for other in np.flatnonzero(is_candidate))
+def _pairs(traces: list[Trace], n_earlier: int) -> Iterator[_Pair]:
+    """Compare the scans that share volumes or a number, or begin or end alike. All would take too long."""
+    spans = shared_spans([trace.volumes for trace in traces], n_earlier)
+    candidates = {*spans, *_namesakes(traces), *_with_like_ends(traces, n_earlier)}
+    for one, other in sorted(pair for pair in candidates if pair[1] >= n_earlier):
+        first = traces[one]
+        second = traces[other]
+        if span := spans.get((one, other)):
+            yield _Pair(first, second, 1, span)
+        else:
+            correlation, offset = best_overlap(first.fingerprint, second.fingerprint)
+            n_rows = min(len(first.fingerprint), len(second.fingerprint))
+            yield _Pair(first, second, correlation, (offset, offset + n_rows))
 
 
-def _number_of(entry: Entry) -> str:
-    """Give the longest number in a subject's id, or the id if it has none."""
-    numbers = re.findall(r"\d+", entry.subject)
-    return max(reversed(numbers), key=len).lstrip("0") if numbers else entry.subject.casefold()
+def _with_like_ends(traces: list[Trace], n_earlier: int) -> Iterator[tuple[int, int]]:
+    for vectors in np.stack([trace.ends for trace in traces], axis=1):
+        others, news = np.nonzero(vectors @ vectors[n_earlier:].T > _RELATED)
+        pairs = zip(others.tolist(), (news + n_earlier).tolist(), strict=True)
+        yield from ((one, other) for one, other in pairs if one < other)
 
 
-def _refuse_variants(pairs: list[_Pair]) -> None:
-    """Refuse a difference in the path that mostly tells versions of one scan apart, and not people."""
+def _namesakes(traces: list[Trace]) -> Iterator[tuple[int, int]]:
+    """Give the pairs of one subject, and those of the few subjects whose ids have one number."""
+    of_subject = defaultdict(list)
+    for k, trace in enumerate(traces):
+        of_subject[trace.entry.site, trace.entry.subject].append(k)
+    with_number = defaultdict(list)
+    for (_, subject), scans in of_subject.items():
+        yield from combinations(scans, 2)
+        numbers = re.findall(r"\d+", subject)
+        with_number[int(max(reversed(numbers), key=len)) if numbers else subject.casefold()].append(scans)
+    for subjects in with_number.values():
+        if len(subjects) <= _MOST_NAMESAKES:
+            yield from combinations(sorted(k for scans in subjects for k in scans), 2)
+
+
+def _refuse_variants(related: list[_Pair], traces: list[Trace]) -> None:
+    """Refuse a difference in the path that mostly tells versions of one scan apart, not people or runs."""
+    pairs = [p for p in related if p.are_same_length and not any(t.entry.in_manifest for t in p[:2])]
+    words = {trace: tuple(words_of(trace.entry.file.as_posix())) for trace in (traces if pairs else ())}
     by_difference = defaultdict(list)
     for pair in pairs:
-        one, other = pair.first.entry, pair.second.entry
-        are_two_people = (one.site, one.subject) != (other.site, other.subject)
-        if are_two_people and pair.are_same_length and not (one.in_manifest or other.in_manifest):
-            words = {e.file: tuple(words_of(re.sub(r"\d{3,}", " ", e.file.as_posix()))) for e in (one, other)}
-            by_difference[tuple(differences(words).values())].append(pair)
+        own_words = differences({trace.entry.file: words[trace] for trace in (pair.first, pair.second)})
+        by_difference[tuple(frozenset(map(_without_id, own)) for own in own_words.values())].append(pair)
     for difference, alike in by_difference.items():
-        related = [pair for pair in alike if pair.correlation >= _RELATED]
-        if any(difference) and len(related) > max(1, len(alike) / 2):
-            firsts = [pair.first.entry.file for pair in related]
-            seconds = [pair.second.entry.file for pair in related]
+        if len(alike) < 2 or len(set(difference)) < 2 or not any(map(_may_be_variants, alike)):
+            continue
+        n_with = [sum(own <= set(map(_without_id, some)) for some in words.values()) for own in difference]
+        if 2 * len(alike) > min(n_with):
+            firsts = [pair.first.entry.file for pair in alike]
+            seconds = [pair.second.entry.file for pair in alike]
             raise mix_error(
                 [firsts, seconds],
                 f"the values show that {firsts[0]} and {seconds[0]} are one scan, and so for "
-                f"{len(related)} pairs of files",
+                f"{len(alike)} pairs of files",
             )
+
+
+def _without_id(word: str) -> str:
+    """Give ``snwmrda`` for ``snwmrda0010001``."""
+    return re.sub(r"\d{3,}", "", word)
+
+
+def _may_be_variants(pair: _Pair) -> bool:
+    """Tell whether leaving out copies would not do. Runs that are marked as such may share a task."""
+    one = pair.first.entry
+    other = pair.second.entry
+    if (one.site, one.subject) != (other.site, other.subject):
+        return True
+    return pair.correlation < _COPY and marks_of(one.file) == marks_of(other.file)
 
 
 def _repeats(copies: list[_Pair], traces: list[Trace], notes: Notes) -> dict[Entry, LeftOut]:
@@ -154,9 +192,9 @@ def _repeats(copies: list[_Pair], traces: list[Trace], notes: Notes) -> dict[Ent
 
 def _is_join(trace: Trace, copies: Sequence[_Pair]) -> bool:
     """Tell whether two other scans lie side by side in this one."""
-    spans = []
-    for first, second, _, offset in copies:
-        part = first if second is trace else second
-        if trace in (first, second) and part.n_volumes < trace.n_volumes:
-            spans.append((offset, offset + len(part.fingerprint)))
+    spans = [
+        pair.span
+        for pair in copies
+        if not pair.are_same_length and trace is max(pair.first, pair.second, key=lambda one: one.n_volumes)
+    ]
     return any(earlier[1] <= later[0] for earlier, later in combinations(sorted(spans), 2))

@@ -115,7 +115,7 @@ class StudyReader:
 
         outline = _Outline.of(site) if site else None
         if name not in self._first_readings:
-            traces = traces_of(site.scans, entries) if site else []
+            traces = traces_of(site.scans, maker.volumes) if site else []
             earlier = [trace for reading in self._first_readings.values() for trace in reading.traces]
             repeats = find_repeats(traces, earlier, log.notes)
             self._first_readings[name] = _FirstReading(
