@@ -115,7 +115,7 @@ def test_a_counter_that_numbers_filters_is_refused(simulate, rng, write, read):
         series = simulate(200, 30) + 2 * rng.normal(size=(200, 30))
         write(f"sub-{k}_v1.csv", series)
         write(f"sub-{k}_v2.csv", sosfiltfilt(band, series, axis=0))
-    with pytest.raises(InputError, match="(?s)one scan.*--match .?v2"):
+    with pytest.raises(InputError, match=r"(?s)one scan.*--match .?v2"):
         read()
 
 

@@ -3,9 +3,12 @@
 # ruff: noqa: E501
 
 import itertools
+import random
 import re
 import shlex
 from collections import Counter
+from contextlib import nullcontext
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -14,6 +17,8 @@ import pytest
 from ksic_connect.data.read_options import ReadOptions
 from ksic_connect.errors import InputError
 from ksic_connect.io.find.index import index_study
+from ksic_connect.io.find.runs_or_variants import refuse_variants
+from ksic_connect.io.find.subjects_and_sites import identify
 
 
 def expand(pattern):
@@ -70,6 +75,8 @@ LAYOUTS = {
     "sub-{HC,PD}_0{1,2}/func/sub-<1>_0<2>_task-rest_run-{1,2}_timeseries.tsv": "study: sub-HC_01*2 sub-HC_02*2 sub-PD_01*2 sub-PD_02*2",
     "sub-NDAR_INV{1A2B,7XYZ,ABCD}_timeseries.tsv": "study: sub-NDAR_INV1A2B sub-NDAR_INV7XYZ sub-NDAR_INVABCD",
     "sub-CTL_{1,2,3,4,5}/ts.csv": "study: sub-CTL_1 sub-CTL_2 sub-CTL_3 sub-CTL_4 sub-CTL_5",
+    "sub-0{1,2}_00{1,2,3,4,5}.csv": "study: " + " ".join(expand("sub-0{1,2}_00{1,2,3,4,5}")),
+    "{ab,cd,ef,gh,ij}/sub-01_timeseries.tsv": "study: ab cd ef gh ij",
     "MR_00{1,2,3}_timeseries.csv": "study: MR_001 MR_002 MR_003",
     "MR_00{1,2}/MR_00<1>_run{1,2}.csv": "study: MR_001*2 MR_002*2",
     "2019_00{1,2,3}.csv": "study: 2019_001 2019_002 2019_003",
@@ -101,6 +108,10 @@ LAYOUTS = {
     "behav/ts/sub-0{1,2}.csv": "ts: sub-01 sub-02",
     # Runs
     "{baseline,followup}/sub-{1,2}.csv baseline/sub-3.csv": "study: sub-1*2 sub-2*2 sub-3",
+    "sub0{1,2}_{test,retest}.csv": "study: sub01*2 sub02*2",
+    "anna/run{1,2}/ts.csv": "study: anna*2",
+    "P0{1,2}_2019{0102,0402}.csv": "study: P01*2 P02*2",
+    "sub-0{1,2}_00{1,2}.csv": "study: sub-01*2 sub-02*2",
     "timepoint{1,2}/{anna,ben}.csv": "study: anna*2 ben*2",
     "anna/2019{0101,0601}/rest.csv ben/2019{0202,0702}/rest.csv": "study: anna*2 ben*2",
     "anna_2019{0101,0601}.csv ben_2019{0202,0702}.csv": "study: anna*2 ben*2",
@@ -187,6 +198,7 @@ MIXES = [
     ),
     ("sub00{1,2}/BOLD/task001_run00{1,2}/bold{,_mcf,_mcf_brain}.txt", 3, "study: sub001*2 sub002*2"),
     ("{Bern,Oslo}/{gsr,nogsr}/sub-{1,2}.csv", 2, "Bern: sub-1 sub-2; Oslo: sub-1 sub-2"),
+    ("out/pipeline_{a,b}/sub-{1,2}/ts.csv", 2, "out: sub-1 sub-2"),
     ("{first,second}/Oslo_000000{1,2}.1D", 2, "Oslo: 0000001 0000002"),
 ]
 
@@ -242,6 +254,7 @@ def test_choosing_whole_subjects_does_not_change_who_they_are(pattern, text, exp
         ("run{" + ",".join(map(str, range(1, 20))) + "}.csv", "read as one subject"),
         ("{one,other}/sub-{1,2}.csv one/sub-3.csv", "share subject ids"),
         ("{full,short}_{700101,700102}.csv", "share subject ids"),
+        ("rest_0{1,2,3,4,5}/ts.csv", "read as one subject"),
         ("{young,old}_{1,2}.csv", "read as one subject's runs"),
         ("{HC,PD}_{1,2}.csv", "read as people"),
         ("OAS3000{1,2}_MR_d0{100,757}/ts.csv", "have one number"),
@@ -261,6 +274,39 @@ def test_doubts(pattern, doubt, index):
 @pytest.mark.parametrize("sites", ["Leuven_1,Leuven_2", "HospitalA,HospitalB", "KKI,KUL", "UCLA,UCLA_2"])
 def test_sites_of_a_series_are_not_doubted(sites, index):
     assert index(f"{{{sites}}}/<1>x{{1,2}}.csv").notes.lines() == []
+
+
+def random_tree(choose):
+    """A made-up study: the site and the person of each path, and whether it has two variants."""
+    sites = choose([["Bern"], ["NYU", "KKI"], ["site1", "site2", "site3"], ["Lund_1", "Lund_2"]])
+    style = choose(["sub-%02d", "sub%03d", "p%d", "%03d", "7003%02d", "MR_%03d", "012_S_41%02d", "HC%03d"])
+    runs = choose(
+        [[""], ["run-1", "run-2"], ["ses1", "ses2"], ["1", "2", "3"], ["scan1", "scan2"], ["AP", "PA"]]
+    )
+    variants = choose([[""], [""], ["shen", "power"], ["", "gsr"], ["shen100", "shen200"]])
+    name = choose(["{id}_{run}_{variant}", "ts_{id}_{run}_{variant}", "{id}/{id}_{run}_{variant}_bold",
+                   "{id}/{run}/proc/signals_{variant}", "{id}/func/bold_{run}_{variant}"])  # fmt: skip
+    n_people, step = choose([5, 9]), choose([0, 20])
+    truth = {}
+    for (k, site), person, run, variant in itertools.product(
+        enumerate(sites), range(n_people), runs, variants
+    ):
+        path = name.format(id=style % (1 + person + step * k), run=run, variant=variant)
+        truth[Path("/study", site, re.sub("_+", "_", path).rstrip("_") + ".csv")] = (site, person)
+    return truth, len(variants) > 1
+
+
+def test_random_trees_come_out_as_they_were_made():
+    choose = random.Random(0).choice
+    for _ in range(150):
+        truth, is_mix = random_tree(choose)
+        entries = identify(list(truth))
+        people = {(entry.site, entry.subject) for entry in entries}
+        pairs = {(truth[entry.file], entry.site, entry.subject) for entry in entries}
+        assert len(pairs) == len(people) == len(set(truth.values())), list(truth)[:6]
+        assert len({site for site, _ in people}) == len({site for site, _ in truth.values()})
+        with pytest.raises(InputError, match="mixes") if is_mix else nullcontext():
+            refuse_variants(entries)
 
 
 XCP_D = "sub-{1,2}/func/sub-<1>_task-rest_space-fsLR_seg-{4S156Parcels,4S1056Parcels,Tian}_"

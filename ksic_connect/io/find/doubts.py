@@ -9,7 +9,7 @@ from itertools import combinations
 
 from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.path_names import is_standard_scan
-from ksic_connect.io.find.run_marks import MOST_RUNS
+from ksic_connect.io.find.run_marks import FEW_RUNS
 from ksic_connect.io.find.stated_subjects import subject_key
 from ksic_connect.io.notes import Notes, some
 
@@ -34,7 +34,7 @@ def note_doubts(entries: Sequence[Entry], notes: Notes) -> None:
         notes.add(f"Each of the sites {some(n_scans)} has one subject. Are they really sites? {_REMEDY}")
     for site, subjects in n_scans.items():
         (subject, count), *others = subjects.items()
-        if not others and count > MOST_RUNS and not subject.casefold().startswith("sub"):
+        if not others and count > FEW_RUNS and not subject.casefold().startswith("sub"):
             notes.add(f"All {count} scans of {site} are read as one subject, {subject}. Are they? {_REMEDY}")
     # ABIDE's names and prefixes leave no doubt of who is where.
     _note_same_subjects([e for e in inferred if not (e.prefix and is_standard_scan(e.file))], notes)

@@ -228,6 +228,8 @@ def _own_folders(people: list[_Person]) -> dict[Path, Path]:
         is_kind = name in kinds_of_file or n_people_named[name] == len(others) > 1
         is_id = has_long_number(home.name) and (home.name in name or not has_long_number(name))
         is_repeated = name.startswith(f"{home.name}_") and len(n_people_in) > 1
+        # As in anna/run1/bold.csv and anna/run2/bold.csv.
+        is_kind |= len({trail.file.parent for trail in person.trails}) > 1 and not is_numbered(name)
         if not words_of(name) or (n_people_in[home] == 1 and (is_kind or is_id or is_repeated)):
             folders |= {trail.file: home_folder(trail.file) for trail in person.trails}
     return folders

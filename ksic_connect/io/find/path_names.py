@@ -92,6 +92,13 @@ def conn_stage(path: Path) -> str | None:
     return found[1] if found else None
 
 
+def names_processing(name: str) -> bool:
+    """Tell whether a folder's name, such as ``pipeline_b`` or ``atlas-Shen``, is that of a processing."""
+    word = re.match(r"[a-z]*", name.casefold())
+    is_pipeline = word is not None and word[0] in ("pipeline", "strategy")
+    return is_pipeline or name.casefold() in BUILT_IN_ATLASES or _is_processing_entity(name)
+
+
 def processing(path: Path) -> dict[str, str]:
     """Give the marks of atlas, pipeline and space in a path. Scans that differ in one are not alike."""
     marks = {key: f"{key}-{value}" for key, value in entities(path).items() if key in _PROCESSING_ENTITIES}

@@ -104,6 +104,6 @@ def names_a_visit(name: str) -> bool:
 
 
 def visit_in(path: Path) -> str:
-    """Give the last word of a path that names a visit, or ``""``."""
-    text = "/".join((*path.parent.parts[-BIDS_LEVELS:], stem(path)))
+    """Give the last folder, or word of a file's name, that names a visit, or ``""``."""
+    text = "/".join((*filter(names_a_visit, path.parent.parts[-BIDS_LEVELS:]), stem(path)))
     return next(reversed(re.findall(rf"(?<![^\W_])(?:{_VISIT})(?![^\W_])", text, re.IGNORECASE)), "")

@@ -40,9 +40,11 @@ def refuse_variants(entries: Sequence[Entry]) -> None:
     files_of = defaultdict(list)
     for entry in entries:
         files_of[entry.site, entry.subject].append(entry.file)
+    several = [files for files in files_of.values() if len(files) > 1]
+    if not several:
+        return
     root = common_folder(entry.file for entry in entries)
     words_of = {entry.file: _words(entry.file, entry.subject, root) for entry in entries}
-    several = [files for files in files_of.values() if len(files) > 1]
     unexplained = _without_runs([differences({f: words_of[f] for f in files}) for files in several], words_of)
 
     mixed = [words for words in unexplained if len(set(words.values())) > 1 and not _are_copies(list(words))]
@@ -116,6 +118,8 @@ def _without_runs(
     for word in {word for words in subjects for own in words.values() for word in own}:
         numbered[word.rstrip("0123456789")].add(word)
     counters = {word for words in numbered.values() if are_counter(words) for word in words}
+    if any("retest" in file.name.casefold() for file in words_of):
+        counters.add("test")
     subjects = [_without(words, counters) for words in subjects]
 
     subjects = [_without(words, {_ID, *_names_of_runs(words, words_of)}) for words in subjects]

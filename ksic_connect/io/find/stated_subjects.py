@@ -84,7 +84,7 @@ def _site_and_subject(pattern: re.Pattern[str], path: Path) -> re.Match[str] | N
     if not found or any(map(is_generic, words_of(found["site"]))) or _SUBJECT.search(found[0]):
         return None
     if is_date(found["subject"]):
-        return found if found["site"].isupper() else None
+        return found if found["site"].isupper() and not is_numbered(found["site"]) else None
     # In day_01, the number is no person's.
     return found if without_occasions(without_marks(found[0])).endswith(found["subject"]) else None
 
@@ -146,7 +146,9 @@ def _ids_go_on(statements: set[_Statement]) -> bool:
 
 def _are_people(start: str, rests: set[str], recur: bool) -> bool:
     if is_numbered(start):
-        return not recur and any(map(_is_serial_number, rests))
+        # Each centre may have its own 001, but hardly a subject has many runs that are numbered so.
+        n_serial = sum(map(_is_serial_number, rests))
+        return n_serial > (FEW_RUNS if recur else 0)
     numbers = [rest[1:] for rest in rests]
     if all(map(str.isdecimal, numbers)):
         # sub-HC_01 is a person, and sub-anna_1 a run.

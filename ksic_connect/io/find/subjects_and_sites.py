@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.inferred_subjects import inferred_owners
+from ksic_connect.io.find.path_names import names_processing
 from ksic_connect.io.find.path_words import is_numbered, is_run_folder, names_a_group
 from ksic_connect.io.find.run_marks import marks_of, names_a_visit, visit_in, without_marks
 from ksic_connect.io.find.stated_subjects import Owner, site_prefixes, stated_owners, subject_key
@@ -65,7 +66,7 @@ def _entries(paths: Sequence[Path], prefixed: dict[Path, re.Match[str]]) -> list
     others = [path for path in paths if path not in prefixed]
     owners = stated_owners(others)
     owners |= inferred_owners([path for path in others if path not in owners])
-    owners = _without_lone_sites(_without_visit_folders(owners))
+    owners = _without_lone_sites(_without_false_sites(owners))
     site_folders = _naming_folders({owner.site_folder for owner in owners.values()})
     entries = []
     for path in paths:
@@ -81,10 +82,10 @@ def _entries(paths: Sequence[Path], prefixed: dict[Path, re.Match[str]]) -> list
     return entries
 
 
-def _without_visit_folders(owners: dict[Path, Owner]) -> dict[Path, Owner]:
-    """Make one site of folders such as ``baseline`` and ``followup``, if they have a subject in common."""
+def _without_false_sites(owners: dict[Path, Owner]) -> dict[Path, Owner]:
+    """Make one site of folders that are named for visits or pipelines, if they have a subject in common."""
     merged = {
-        folder: Path(*(name for name in folder.parts if not names_a_visit(name)))
+        folder: Path(*(name for name in folder.parts if not (names_a_visit(name) or names_processing(name))))
         for folder in {owner.site_folder for owner in owners.values()}
     }
     folders_of = defaultdict(set)
@@ -109,11 +110,13 @@ def _without_lone_sites(owners: dict[Path, Owner]) -> dict[Path, Owner]:
     if not are_many or any(map(names_a_group, names)) or max(map(len, subjects_in.values())) > 1:
         return owners
     are_distinct = len(set().union(*subjects_in.values())) == len(names)
+    are_stated = all(owner.subject.casefold().startswith("sub") for owner in owners.values())
+    if are_distinct and are_stated and not are_numbered:
+        return owners
+    keeps_id = are_distinct and (are_stated or not are_numbered)
     moved = {}
     for path, (subject, site_folder, _) in owners.items():
         folder = folder_of[site_folder]
-        is_stated = subject.casefold().startswith("sub")
-        keeps_id = are_distinct and (is_stated or not are_numbered)
         moved[path] = Owner(subject if keeps_id else folder.name, folder.parent)
     return moved
 
