@@ -139,12 +139,46 @@ def test_a_row_for_each_visit(sessions, name, labels, scans, write, index):
         (["a_ses-1"], "a,morning,9", ["9"]),
         (["a_ses-1", "a_ses-2"], "a,,9\na,2,10", ["9", "10"]),
         (["a"], "a,1,9", ["9"]),
+        (["a_ses-1", "a_ses-2"], "a,0,9\na,1,10", ["", ""]),
+        (["a_ses-1", "a_ses-2", "b_ses-1", "b_ses-2"], "a,T0,9\na,T1,10\nb,T1,8", [""] * 4),
+        (["a_ses-1", "a_ses-3"], "a,ses-1,9\na,ses-2,10", ["9", ""]),
     ],
 )
 def test_visits_that_the_table_and_the_scans_do_not_share(names, rows, ages, scans, write, index):
     scans(*names)
     write("participants.csv", f"subject,visit,age\n{rows}\n")
     assert column(index(), "age") == ages
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "ages"),
+    [
+        ("MRI_visit", "a,2,10 a,1,9 b,1,7 b,2,8", ["9", "10", "7", "8"]),
+        ("round,drug", "a,1,2,9 a,2,1,10 b,1,1,7 b,2,2,8", ["9", "10", "7", "8"]),
+        ("drug", "a,2,9 a,1,10 b,1,7 b,2,8", [""] * 4),
+        ("group", "a,1,9 a,1,10 b,2,7 b,2,8", [""] * 4),
+        ("time,scanner", "a,1,2,9 a,2,1,10 b,1,1,7 b,2,2,8", [""] * 4),
+        ("run", "a,1,9 a,2,10 b,1,7 b,2,8", [""] * 4),
+    ],
+)
+def test_the_column_of_visits_is_found_by_its_values(header, rows, ages, scans, write, index):
+    scans("a_ses-1", "a_ses-2", "b_ses-1", "b_ses-2")
+    write("participants.csv", "\n".join([f"subject,{header},age", *rows.split()]))
+    found = index()
+    assert column(found, "age") == ages
+    assert ("has the labels of the scans' sessions" in said(found)) == any(ages)
+
+
+def test_tables_that_differ_get_a_note(scans, write, index):
+    scans("a", "b")
+    write("study/near.csv", "subject,age,hand,iq\nsub-a,9,L,n/a\nsub-b,10,R,90\n")
+    write("far.csv", "subject,AGE,hand,iq\na,9.0,l,100\nb,10,L,90\n")
+    found = index()
+    assert (column(found, "hand"), column(found, "iq")) == (["L", "R"], ["100", "90"])
+    assert found.notes.lines() == [
+        "far.csv: gives values of iq that are missing in near.csv.",
+        "far.csv: disagrees with near.csv on hand, and is overruled.",
+    ]
 
 
 def test_socioeconomic_status_is_no_session(scans, write, index):
@@ -171,7 +205,8 @@ def test_bids_tables_of_sessions(scans, write, index):
     scans("a_ses-1", "a_ses-2", "a_ses-3", folder="sub-a")
     scans("b_ses-1", folder="sub-b")
     found = index()
-    assert column(found, "age") == ["9", "11", "", "20"]
+    assert column(found, "age") == ["9", "11", "9", "20"]
+    assert "no row for this session" in said(found) and "gives values of age" in said(found)
     assert column(found, "sex") == ["F", "F", "F", "M"]
 
 
@@ -237,6 +272,19 @@ def test_sheets_add_up_and_none_overrules_another(scans, workbook, index):
     found = index(phenotypes=path)
     assert (column(found, "age"), column(found, "iq")) == (["", "10"], ["100", "110"])
     assert "sheets that disagree" in said(found)
+
+
+@pytest.mark.parametrize("name", ["a_draft.xlsx", "study/costs.xlsx", "study/phenotypes.xlsx"])
+def test_a_workbook_that_was_found_ranks_below_text(name, scans, write, workbook, index):
+    scans("a", "b")
+    write("people.csv", "subject,hand\na,L\nb,R\n")
+    workbook(name, rows=[["subject", "hand", "iq", "site"], ["a", "R", 90, "lab"], ["b", None, 95, "home"]])
+    found = index()
+    assert (column(found, "hand"), column(found, "iq")) == (["L", "R"], ["90", "95"])
+    assert "disagrees with people.csv on hand" in said(found)
+    is_named = "phenotypes" in name
+    assert found.site_names == (["home", "lab"] if is_named else ["study"])
+    assert ("not for sites" in said(found)) != is_named
 
 
 def test_formulas_give_their_saved_results(scans, workbook, index):

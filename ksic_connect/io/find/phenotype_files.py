@@ -29,6 +29,7 @@ from ksic_connect.io.notes import Notes
 _ID_KEYS = (*SUBJECT_KEYS, *FILE_ID_KEYS)
 _SURE_ID_KEYS = (*FILE_ID_KEYS, *SURE_SUBJECT_KEYS)
 _SHEET_DELIMITERS = ("\t",)
+_SUBJECT_TABLE = re.compile(r"phenotyp|^participants$", re.IGNORECASE)
 _SESSIONS_FILE = re.compile(r"(sub-[^\W_]+)_sessions")
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*(e[-+]?\d+)?", re.IGNORECASE)
 
@@ -52,6 +53,11 @@ def is_phenotypic(path: Path, named_so: bool) -> bool:
     if named_so:
         return names_its_ids(path) or _may_have_ids(head)
     return _lists_subjects(head, DELIMITERS)
+
+
+def is_named_phenotypic(path: Path) -> bool:
+    """Tell whether a file's name says that it is a table of subjects."""
+    return _SUBJECT_TABLE.search(stem(path)) is not None
 
 
 def names_its_ids(path: Path) -> bool:

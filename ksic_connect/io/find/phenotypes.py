@@ -3,14 +3,14 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
 from ksic_connect.errors import InputError
 from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.id_columns import Roster, subject_column
-from ksic_connect.io.find.phenotype_files import names_its_ids, read_phenotypes
+from ksic_connect.io.find.phenotype_files import is_named_phenotypic, names_its_ids, read_phenotypes
+from ksic_connect.io.find.ranked_tables import Listing, fill_in
 from ksic_connect.io.find.stated_sites import assign_sites
 from ksic_connect.io.find.table_columns import (
     FILE_ID_KEYS,
@@ -22,24 +22,15 @@ from ksic_connect.io.find.table_columns import (
 )
 from ksic_connect.io.find.visits import occasions_of
 from ksic_connect.io.formats.text_tables import find_column
+from ksic_connect.io.formats.workbooks import is_spreadsheet
 from ksic_connect.io.notes import Notes, some
-
-
-class _Listing(NamedTuple):
-    """What one file says of one scan."""
-
-    cells: dict[str, str]
-    site: str
-    motion: float | None
-    # Larger for a table above the scan, then for one in a deeper folder, then for one with file ids.
-    nearness: tuple[bool, int, bool]
 
 
 class _Study:
     """The scans, looked up by subject and by folder, so that a table costs no more than its own rows."""
 
     def __init__(self, entries: list[Entry], given_by_user: bool, notes: Notes) -> None:
-        self.listings: dict[Entry, list[_Listing]] = defaultdict(list)
+        self.listings: dict[Entry, list[Listing]] = defaultdict(list)
         self._given_by_user = given_by_user
         self._notes = notes
         self._roster = Roster(entries)
@@ -65,10 +56,20 @@ class _Study:
                 of_sheets[entry].append(listing)
         if not of_sheets and not self._given_by_user and not names_its_ids(path):
             self._notes.add("lists none of the scans' subjects, and is not used.", path)
+        if of_sheets and self._is_stray(path):
+            self._notes.add(
+                "is used for phenotypes that no text table gives, and not for sites. To give it the last "
+                "word, name it with --phenotypes.",
+                path,
+            )
         for entry, listings in of_sheets.items():
             self.listings[entry].append(_of_all_sheets(listings, path, self._notes))
 
-    def _listings_in(self, table: pd.DataFrame, path: Path) -> dict[Entry, _Listing]:
+    def _is_stray(self, path: Path) -> bool:
+        """Tell whether a file is a workbook that merely lies in the input, as drafts and accounts do."""
+        return is_spreadsheet(path) and not self._given_by_user and not is_named_phenotypic(path)
+
+    def _listings_in(self, table: pd.DataFrame, path: Path) -> dict[Entry, Listing]:
         file_ids = find_column(table, FILE_ID_KEYS)
         # Subject ids repeat from study to study, so a table above some of the scans serves only those.
         serves_all = self._given_by_user or file_ids is not None or path.parent not in self._subjects_below
@@ -76,7 +77,7 @@ class _Study:
         id_columns = self._id_columns(table, len(subjects), path)
         if id_columns:
             self._served.add(None if serves_all else path.parent)
-        sheet = _Sheet(table, id_columns, path, self._notes)
+        sheet = _Sheet(table, id_columns, path, self._notes, gives_sites=not self._is_stray(path))
         rows_of = {
             entry: sheet.at_site(entry, rows)
             for entry, rows in self._roster.rows_of(table[column] for column in id_columns).items()
@@ -101,8 +102,11 @@ class _Study:
 class _Sheet:
     """The rows of one table."""
 
-    def __init__(self, table: pd.DataFrame, id_columns: list[str], path: Path, notes: Notes) -> None:
+    def __init__(
+        self, table: pd.DataFrame, id_columns: list[str], path: Path, notes: Notes, *, gives_sites: bool
+    ) -> None:
         self._path = path
+        self._gives_sites = gives_sites
         self._notes = notes
         self._rows = records(table)
         self._line_numbers = list(table.index)
@@ -120,12 +124,12 @@ class _Sheet:
         """Keep the rows at a scan's site, if there are any."""
         return [k for k in rows if self._site(k).casefold() == entry.site.casefold()] or rows
 
-    def listing(self, entry: Entry, of_subject: list[int], own: list[int]) -> _Listing:
+    def listing(self, entry: Entry, of_subject: list[int], own: list[int]) -> Listing:
         """Give the values on which a scan's own rows agree, or else all the subject's visits."""
         rows = own or of_subject
         first = self._rows[rows[0]]
         unknown = {name for k in rows for name in first if self._rows[k][name] != first[name]}
-        if self._site_column in unknown:
+        if self._gives_sites and self._site_column in unknown:
             raise InputError(
                 f"{self._path}: lines {some(self._line_numbers[k] for k in rows)} put subject "
                 f"{entry.subject} at different sites. "
@@ -142,7 +146,7 @@ class _Sheet:
                 unknown |= set(first) - {*self._id_columns, self._site_column}
             self._notes.add(
                 "the subject's phenotypes have no row for this session or run. What may differ between "
-                "visits counts as missing.",
+                "visits counts as missing, unless another table gives it.",
                 entry.file,
             )
         elif unknown:
@@ -152,14 +156,15 @@ class _Sheet:
         cells = {name: "" if name in unknown else cell for name, cell in first.items()}
         motions = {self._motions[k] for k in own}
         is_above = entry.file.is_relative_to(self._path.parent)
-        nearness = (is_above, len(self._path.parts), self._has_file_ids)
-        return _Listing(cells, self._site(rows[0]), motions.pop() if len(motions) == 1 else None, nearness)
+        rank = (not is_spreadsheet(self._path), is_above, len(self._path.parts), self._has_file_ids)
+        site = self._site(rows[0]) if self._gives_sites else None
+        return Listing(self._path, cells, site, motions.pop() if len(motions) == 1 else None, rank)
 
     def _site(self, row: int) -> str:
         return self._rows[row][self._site_column] if self._site_column else ""
 
 
-def _of_all_sheets(listings: list[_Listing], path: Path, notes: Notes) -> _Listing:
+def _of_all_sheets(listings: list[Listing], path: Path, notes: Notes) -> Listing:
     """Join what the sheets of a workbook say of a scan. No sheet overrules another."""
     if len(listings) == 1:
         return listings[0]
@@ -172,11 +177,10 @@ def _of_all_sheets(listings: list[_Listing], path: Path, notes: Notes) -> _Listi
         notes.add("has sheets that disagree on a subject. The values that differ count as missing.", path)
     sites = {listing.site for listing in listings} - {""}
     motions = {listing.motion for listing in listings} - {None}
-    return _Listing(
-        {name: cells.pop() if len(cells) == 1 else "" for name, cells in values.items()},
-        sites.pop() if len(sites) == 1 else "",
-        motions.pop() if len(motions) == 1 else None,
-        listings[0].nearness,
+    return listings[0]._replace(
+        cells={name: cells.pop() if len(cells) == 1 else "" for name, cells in values.items()},
+        site=sites.pop() if len(sites) == 1 else "",
+        motion=motions.pop() if len(motions) == 1 else None,
     )
 
 
@@ -198,24 +202,11 @@ def add_phenotypes(entries: list[Entry], paths: Sequence[Path], notes: Notes, *,
             "Give the table of these scans, with its column of subjects named participant_id."
         )
 
-    listed = [entry for entry in entries if entry in study.listings]
-    stated_sites = {entry: site for entry in listed if (site := _fill_in(entry, study.listings[entry]))}
-    unlisted = [entry for entry in entries if entry not in study.listings and study.is_served(entry)]
-    assign_sites(stated_sites, unlisted, notes)
+    listings = {entry: study.listings[entry] for entry in entries if entry in study.listings}
+    placed = {entry for entry in listings if any(listing.site is not None for listing in listings[entry])}
+    served = list(filter(study.is_served, entries))
+    assign_sites(fill_in(listings, notes), [entry for entry in served if entry not in placed], notes)
+    unlisted = [entry for entry in served if entry not in listings]
     if unlisted:
         names = some(dict.fromkeys(path.name for path in paths))
         notes.add(f"the subject is not in {names}.", *(entry.file for entry in unlisted))
-
-
-def _fill_in(entry: Entry, listings: list[_Listing]) -> str:
-    """Give a scan the phenotypes and motion that it lacks. Return the site that it should move to, if any."""
-    manifest_has_site = find_column(entry.phenotypes, SITE_KEYS) is not None
-    listings = sorted(listings, key=lambda listing: listing.nearness, reverse=True)
-    for listing in listings:
-        known = {name.casefold() for name in entry.phenotypes}
-        entry.phenotypes |= {
-            name: cell for name, cell in listing.cells.items() if name.casefold() not in known
-        }
-        if entry.motion is None:
-            entry.motion = listing.motion
-    return "" if manifest_has_site else next((listing.site for listing in listings if listing.site), "")
