@@ -126,6 +126,7 @@ def test_label_tables(table, own_atlas, write):
         ("id,name\n2,a\n2,b\n", "line 3"),
         ("a\nb\nc\n", "3 rows without ids for 2"),
         ("", "lists no region"),
+        ('<?xml version="1.0"?>\n<atlas/>\n', "is XML"),
     ],
 )
 def test_label_tables_that_do_not_fit(table, message, own_atlas, write):
@@ -193,6 +194,13 @@ WITHOUT_IDS = [
     "-3,1,2,a\n1,3,4,b\n2,5,6,c\n",
     "a 30 1 2\nb 10 3 -4\nc 20 5 6\n",
     "bg\na\nb\nc\n",
+    "Module,name\n3,a\n1,b\n2,c\n",
+    "vertex count,name\n3,a\n1,b\n2,c\n",
+    "Names\na\nb\nc\n",
+    "acronym;long name\nA;a\nB;b\nC;c\n",
+    ",0\n0,a\n1,b\n2,c\n",
+    "0\na\nb\nc\n",
+    "# nodes\n-3 1 2 1 4.5 a\n1 3 4 2 1 b\n2 5 6 1 1 c\n",
 ]
 
 
@@ -205,12 +213,43 @@ def test_rows_without_ids_are_the_regions_in_order(table, header, simulate, writ
     assert "has no ids" in study.notes[0]
 
 
-@pytest.mark.parametrize("names", ["Areas a b c d e", "b c d e"])
+@pytest.mark.parametrize("names", ["Pons Insula b c d e", "a b c d e f", "Pons b c d e none", "b c d e"])
 @pytest.mark.parametrize("header", [None, list("01234"), list("12345")])
 def test_a_row_too_many_or_too_few_never_shifts_names(names, header, simulate, write, read):
     write("data/a.tsv", simulate(20, 5), header)
     study = read("data", atlas_labels=write("regions.txt", names.replace(" ", "\n")))
     assert not study.sites and "without ids" in study.left_out[0].reason
+
+
+@pytest.mark.parametrize("has_image", [True, False])
+def test_a_plain_word_too_many_is_a_header(has_image, own_atlas, simulate, write, read, only):
+    write("data/a.tsv", simulate(20, 2))
+    labels = write("regions.txt", "Anatomy\nV1_L\nThal_R\n")
+    study = read("data", atlas=own_atlas if has_image else None, atlas_labels=labels)
+    assert list(only(study).atlas.table["name"]) == ["V1_L", "Thal_R"]
+    assert "'Anatomy' is taken for a header" in str(study.notes)
+
+
+@pytest.mark.parametrize(
+    "table",
+    ["code,name\n7,Thal\n2,V 1a\n", "Thal,7\nV 1a,2\n", "Thal 7\nV 1a 2\n", "T\tThal\t7\nV\tV 1a\t2\n"],
+)
+def test_ids_that_are_guessed_get_a_note(table, own_atlas, write):
+    with pytest.warns(UserWarning, match="is taken for .* id"):
+        assert load_atlas(own_atlas, write("l.txt", table)).table.name.to_dict() == {"2": "V 1a", "7": "Thal"}
+
+
+@pytest.mark.parametrize(
+    ("name", "table", "names"),
+    [
+        ("l.txt", "Area 2\nArea 1\n", {"1": "Area 2", "2": "Area 1"}),
+        ("l.csv", ",0\n7,b\n2,a\n", {"7": "b", "2": "a"}),
+        ("l.node", "30 1 2 1 1 a\n20 3 4 1 1 -\n", {"1": "a", "2": ""}),
+        ("l.txt", "30 1 2 1 1 a\n20 3 4 1 1 b\n", {"30": "a", "20": "b"}),
+    ],
+)
+def test_numbers_that_may_or_may_not_be_ids(name, table, names, write):
+    assert with_labels(None, write(name, table), Notes()).table["name"].to_dict() == names
 
 
 def test_a_list_still_names_scans_that_lack_a_region(simulate, write, read, only):

@@ -1,5 +1,6 @@
 """Join a user's label table to an atlas."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,21 +14,23 @@ from ksic_connect.io.formats.series_matrix import counting_ids
 from ksic_connect.io.notes import Notes, some
 
 _BACKGROUND_NAME = r"(?i)background.*|bg|unknown|none|empty|unlabell?ed|clear label|\?*"
+_PLAIN_WORDS = r"[A-Za-z]{3,}([ _][a-z]{3,})?"
 
 
 class ListedAtlas(Atlas):
     """The atlas of a label table without ids. Its ids only count the rows, until scans give the true ones."""
 
 
-def with_labels(atlas: Atlas | None, path: Path, notes: Notes) -> Atlas:
+def with_labels(atlas: Atlas | None, path: Path, notes: Notes, widths: Collection[int] = ()) -> Atlas:
     """Give ``atlas`` with what a label table says of its regions, or an atlas of that table alone.
 
     The table's names, hemispheres and networks overrule the atlas's. Its coordinates only fill gaps.
+    Without an atlas, ``widths`` are the numbers of regions that the scans have.
     """
     labels = read_labels(path, notes)
     has_ids = not isinstance(labels.index, pd.RangeIndex)
     if not has_ids:
-        labels = _number_in_order(labels, atlas, path, notes)
+        labels = _number_in_order(labels, atlas, widths, path, notes)
     if atlas is None:
         background = (labels.index == "0") & _is_background(labels["name"])
         table = table_for(labels, labels.index[~background])
@@ -45,17 +48,34 @@ def _is_background(names: pd.Series) -> pd.Series:
     return names.str.fullmatch(_BACKGROUND_NAME)
 
 
-def _number_in_order(labels: pd.DataFrame, atlas: Atlas | None, path: Path, notes: Notes) -> pd.DataFrame:
+def _number_in_order(
+    labels: pd.DataFrame, atlas: Atlas | None, widths: Collection[int], path: Path, notes: Notes
+) -> pd.DataFrame:
     """Give the rows of a list without ids the atlas's ids, or the ids 1, 2, 3 and so on."""
-    if labels["name"][0] and _is_background(labels["name"])[0]:
+    first = labels["name"][0]
+    sizes = [len(atlas.table)] if atlas else widths
+    has_extra_row = len(labels) - 1 in sizes and len(labels) not in sizes
+    if first and _is_background(labels["name"])[0]:
+        labels = labels[1:]
+    elif has_extra_row and _starts_with_heading(labels["name"]):
+        notes.add(
+            f"has one row too many, so {first!r} is taken for a header. If it is a region, add ids.", path
+        )
         labels = labels[1:]
     ids = atlas.table.index if atlas else pd.Index(counting_ids(len(labels)))
     if len(ids) != len(labels):
         raise InputError(
-            f"{path}: has {len(labels)} rows without ids for {len(ids)} regions. Add a column id."
+            f"{path}: has {len(labels)} rows without ids for {len(ids)} regions. Add a column id, "
+            "or a header 'name' in place of any other."
         )
     notes.add("has no ids, so its rows are taken to be the regions in ascending order of id.", path)
     return labels.set_axis(ids)
+
+
+def _starts_with_heading(names: pd.Series) -> bool:
+    """Tell whether the first name is the only plain word, among others such as ``Insula_L``."""
+    are_plain = names.str.fullmatch(_PLAIN_WORDS)
+    return bool(are_plain[0] and are_plain.sum() == 1 and not _is_background(names).any())
 
 
 def _check_ids(labels: pd.DataFrame, atlas: Atlas, path: Path, notes: Notes) -> None:

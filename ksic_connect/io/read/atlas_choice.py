@@ -1,6 +1,6 @@
 """Decide which atlas a site's regions belong to: by the options, the file names or the headers."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -46,12 +46,12 @@ def atlas_of_headers(matrices: Iterable[Matrix]) -> Atlas | None:
 
 
 def complete_atlas(
-    atlas: Atlas | None, images: list[Path], labels: Path | None, notes: Notes
+    atlas: Atlas | None, images: list[Path], labels: Path | None, notes: Notes, widths: Collection[int] = ()
 ) -> Atlas | None:
-    """Add the atlas's image if it is among ``images``, and the user's labels."""
+    """Add the atlas's image if it is among ``images``, and the user's labels, as `with_labels` does."""
     if atlas and not atlas.image:
         atlas = _with_image(atlas, images)
-    return with_labels(atlas, labels, notes) if labels else atlas
+    return with_labels(atlas, labels, notes, widths) if labels else atlas
 
 
 def _with_image(atlas: Atlas, images: list[Path]) -> Atlas:
