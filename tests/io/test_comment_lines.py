@@ -41,6 +41,13 @@ def test_above_series(delimiter, lead, simulate, write, read, only):
     [
         ("# insula thalamus putamen", ("insula", "thalamus", "putamen"), "read as the columns' names"),
         ("# Mean regional signals", ("1", "2", "3"), "reads as a remark"),
+        ("# made by hand", ("1", "2", "3"), "reads as a remark"),
+        (
+            "# site B, eyes shut, TR unknown",
+            ("site B", "eyes shut", "TR unknown"),
+            "read as the columns' names",
+        ),
+        ("# 2021 03 09", ("3", "9", "2021"), "read as the columns' names"),
         ("# a,b,c,d", ("1", "2", "3"), "is ignored"),
     ],
 )
@@ -56,6 +63,27 @@ def test_odd_names_in_a_commented_header(names, simulate, write, read, only):
     path = write("a.csv", simulate(40, 3))
     path.write_text(f"# {','.join(names)}\n{path.read_text()}")
     assert only(read()).regions == names
+
+
+@pytest.mark.parametrize(
+    ("names", "delimiter"),
+    [
+        (["V4", "7", "LIP"], " "),
+        (["Nucleus of Meynert", "dlPFC", "8 L"], ", "),
+        (["head of caudate", "tail of caudate", "body of caudate"], ", "),
+        (["Pons", "insula", "putamen"], " "),
+    ],
+)
+def test_cells_that_come_in_several_orders_are_names(names, delimiter, simulate, tmp_path, read, only):
+    truth = [simulate(40, 3) for _ in range(3)]
+    for k, series in enumerate(truth):
+        order = np.roll(range(3), k)
+        header = delimiter.join(np.array(names)[order])
+        np.savetxt(tmp_path / f"sub-{k}.txt", series[:, order], header=header, delimiter=delimiter)
+    study = read()
+    site = only(study)
+    np.testing.assert_array_equal(np.array(site.series)[..., list(map(site.regions.index, names))], truth)
+    assert "is ignored" not in str(study.notes)
 
 
 @pytest.mark.parametrize("remark", REMARKS)

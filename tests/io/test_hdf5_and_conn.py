@@ -13,14 +13,22 @@ def cell_array(cells):
     return array
 
 
+def as_matlab(value):
+    if isinstance(value, dict):
+        return {name: as_matlab(part) for name, part in value.items()}
+    return cell_array(value) if isinstance(value, list) else value
+
+
 def save_7(path, variables):
-    savemat(path, {name: cell_array(x) if isinstance(x, list) else x for name, x in variables.items()})
+    savemat(path, as_matlab(variables))
 
 
 def save_73(path, variables):
     """Write as MATLAB does: axes reversed, text as UTF-16, and cells as references."""
 
     def put(file, name, value):
+        if isinstance(value, dict):
+            return [put(file, f"{name}/{field}", part) for field, part in value.items()]
         if isinstance(value, list):
             references = [[put(file, f"#refs#/{name}{k}", cell).ref] for k, cell in enumerate(value)]
             data, kind = np.array(references, h5py.ref_dtype), "cell"
@@ -56,6 +64,67 @@ def test_both_versions_give_the_same_matrix(name, shape, save, simulate, read, o
     np.testing.assert_array_equal(only(read()).series[0], series)
 
 
+@pytest.fixture(params=["7", "7.3", "7 struct", "7.3 struct", "h5", "npz"])
+def save_any(request, tmp_path):
+    def save_any(stem, **arrays):
+        if request.param == "npz":
+            np.savez(tmp_path / stem, **arrays)
+        elif request.param == "h5":
+            with h5py.File(tmp_path / f"{stem}.h5", "w") as file:
+                file.create_group("rest").update(arrays)
+        else:
+            variables = {"out": {"tr": 2.0, "rest": arrays}} if "struct" in request.param else arrays
+            (save_73 if "7.3" in request.param else save_7)(tmp_path / f"{stem}.mat", variables)
+
+    return save_any
+
+
+@pytest.mark.parametrize(
+    ("key", "names", "is_turned"),
+    [
+        ("roi_names", ["Précunéus", "PCC", "Insula L", "V1"], False),
+        ("Labels", ["a", "b", "c", "d"], True),
+        ("shen", ["a", "b", "c", "d"], False),
+        ("ids", np.array([4, 17, 30, 31]), False),
+    ],
+)
+def test_a_list_names_the_regions(key, names, is_turned, save_any, simulate, read, only):
+    truth = [simulate(40, 4) for _ in range(3)]
+    for k, series in enumerate(truth):
+        order = np.roll(range(4), k)
+        listed = np.array(names)[order].tolist() if isinstance(names, list) else names[order]
+        save_any(f"sub-{k}", bold=series[:, order].T if is_turned else series[:, order], **{key: listed})
+    site = only(read())
+    assert site.regions == tuple(map(str, names))
+    np.testing.assert_array_equal(site.series, truth)
+
+
+def test_a_list_does_not_part_scans_from_the_atlas_or_each_other(save_any, simulate, read, only):
+    truth = [simulate(20, 116), simulate(20, 116)]
+    save_any("sub-1", bold=truth[0], labels=[f"mine{k}" for k in range(116)])
+    study = read(atlas="aal")
+    np.testing.assert_array_equal(only(study).series, truth[:1])
+    assert "not those of the atlas aal" in str(study.notes)
+    save_any("sub-2", bold=truth[1])
+    study = read()
+    np.testing.assert_array_equal(only(study).series, truth)
+    assert "other scans have none" in str(study.notes) or only(study).scans[0].file.suffix == ".npz"
+
+
+def test_series_among_other_matrices(save_any, simulate, read, only):
+    series = simulate(40, 6)
+    others = {"fc": np.corrcoef(series.T), "where": simulate(6, 3), "motion_params": simulate(40, 6)}
+    save_any("a", motion_corrected=series, **others)
+    study = read()
+    np.testing.assert_array_equal(only(study).series[0], series)
+    assert "beside the series" in study.notes[0]
+
+
+def test_three_regions_are_no_coordinates(save_any, simulate, read):
+    save_any("a", x=simulate(40, 3), y=simulate(40, 6))
+    assert "several matrices" in read().left_out[0].reason
+
+
 def conn_entries(simulate, regions):
     """Give the series of the regions, and the variables of a condition's file."""
     series = simulate(40, len(regions))
@@ -84,10 +153,12 @@ def test_conn_gives_regions_and_names_what_it_leaves_out(save, simulate, read, o
 
 def test_conn_without_coordinates(save, simulate, read, only):
     series = simulate(40, 2)
-    names = ["CSF", "PCC", "motion", "mPFC", "Effect of rest"]
-    data = [simulate(40, 1), series[:, :1], simulate(40, 6), series[:, 1:], simulate(40, 1)]
+    names = ["CSF", "PCC", "drift", "mPFC", "mean_motion", "Effect of rest", "pulse"]
+    data = [simulate(40, 1), series[:, :1], simulate(40, 6), series[:, 1:], *simulate(40, 3).T[:, :, None]]
     save("ROI_Subject001_Condition000.mat", names=names, data=data)
-    np.testing.assert_array_equal(only(read()).series[0], series)
+    study = read()
+    np.testing.assert_array_equal(only(study).series[0], series)
+    assert "no coordinates to tell" in str(study.notes)
 
 
 def test_a_raw_session_is_not_its_sample_of_voxels(save, simulate, read, only):

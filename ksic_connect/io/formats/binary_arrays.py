@@ -1,7 +1,7 @@
-"""What the readers of NumPy, MATLAB, HDF5 and CIFTI files share: finding and checking the one matrix."""
+"""What the readers of NumPy, MATLAB, HDF5 and CIFTI files share: failures, and the checks of a matrix."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,6 @@ from numpy.typing import NDArray
 from ksic_connect.errors import InputError
 from ksic_connect.io import limits
 from ksic_connect.io.formats.file_access import reading
-from ksic_connect.io.notes import some
-
-# Convention: DPARSF's name for its matrix of volumes x regions.
-DPARSF_MATRIX = "ROISignals"
 
 
 @contextmanager
@@ -32,17 +28,6 @@ def parsing(path: Path, format_name: str) -> Iterator[None]:
             raise InputError(
                 f"{path}: is not a whole {format_name} file ({error}). Save or copy it again."
             ) from None
-
-
-def name_of_series(shapes: Mapping[str, tuple[int, ...]], path: Path) -> str:
-    """Give the name of DPARSF's matrix, or else of the only matrix among a file's arrays."""
-    matrices = [name for name, shape in shapes.items() if sum(n > 1 for n in shape) > 1]
-    if DPARSF_MATRIX in matrices:
-        return DPARSF_MATRIX
-    if len(matrices) != 1:
-        found = f"several matrices ({some(matrices)})" if matrices else "no matrix of numbers"
-        raise InputError(f"{path}: holds {found}. Save the series alone, or name it {DPARSF_MATRIX}.")
-    return matrices[0]
 
 
 def check_shape(shape: tuple[int, ...], path: Path) -> None:

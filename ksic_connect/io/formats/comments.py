@@ -8,13 +8,16 @@ _COMMENT = re.compile(r'[ "]*(%|//|#(?!N/A|DIV/0|VALUE|NUM|REF|NAME\?))')
 # Words that bind a sentence, settings such as TR=2, a command's options, and a full stop.
 _SIGN_OF_PROSE = re.compile(
     r"(?<!\S)([Tt]he|[Tt]his|an|and|of|by|for|from|with|in|on|to|is|are|was|per|using)(?!\S)"
-    r"|=|:(\s|$|/)|(?<!\S)--?[A-Za-z]|[a-z]\.$"
+    r"|=|:(\s|$|/)|(?<!\S)--?[A-Za-z]|[a-z][.,]$"
 )
-_NUMBER_OR_DATE = re.compile(r"\d[\d.-]*( \w+)?")
+_NUMBER_OR_DATE = re.compile(r"\d[\d.-]*( [a-z]+)?")
+_LOWER_CASE_WORD = re.compile(r"[a-z]+\b")
 # Judgements: a few regions have such words in their names, as the bed nucleus of the stria terminalis has.
-# Cells with no space between them are most likely a program's, so they need more signs.
+# Cells with no space between them, or of which none starts as a plain word does, need more signs.
 _MIN_PROSE_SHARE = 0.15
-_MIN_PROSE_SHARE_WITHOUT_SPACES = 0.5
+_MIN_PROSE_SHARE_IN_A_LIST = 0.5
+# Judgement: names are seldom in lower case, so this share of such words raises a doubt.
+_DOUBTFUL_SHARE = 0.3
 
 
 def is_comment(line: str) -> bool:
@@ -26,11 +29,18 @@ def is_prose(line: str, cells: Sequence[str]) -> bool:
     """Tell whether the cells of a comment are the pieces of a remark, and not names."""
     n_signs = sum(_SIGN_OF_PROSE.search(cell) is not None for cell in cells)
     if len(re.findall(r"[\t;,|](?! )", line)) >= len(cells) - 1:
-        return n_signs >= _MIN_PROSE_SHARE_WITHOUT_SPACES * len(cells)
+        return n_signs >= _MIN_PROSE_SHARE_IN_A_LIST * len(cells)
     n_signs += sum(_NUMBER_OR_DATE.fullmatch(cell) is not None for cell in cells)
-    return n_signs >= _MIN_PROSE_SHARE * len(cells)
+    has_words = any(map(_LOWER_CASE_WORD.match, cells))
+    return n_signs >= (_MIN_PROSE_SHARE if has_words else _MIN_PROSE_SHARE_IN_A_LIST) * len(cells)
+
+
+def are_plain_words(cells: Sequence[str]) -> bool:
+    """Tell whether cells are all plain words, which could be names or a remark."""
+    return all(re.fullmatch(r"[A-Za-z][a-z ]{2,}", cell) for cell in cells)
 
 
 def may_be_prose(cells: Sequence[str]) -> bool:
-    """Tell whether cells are all plain words, which could be names or a remark."""
-    return all(re.fullmatch(r"[A-Za-z][a-z ]{2,}", cell) for cell in cells)
+    """Tell whether cells that pass for names have enough of a remark to raise a doubt."""
+    n_signs = sum(bool(_SIGN_OF_PROSE.search(cell) or _LOWER_CASE_WORD.match(cell)) for cell in cells)
+    return n_signs >= _DOUBTFUL_SHARE * len(cells) or any("=" in cell or ": " in cell for cell in cells)

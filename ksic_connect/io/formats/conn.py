@@ -16,13 +16,12 @@ from ksic_connect.errors import InputError
 from ksic_connect.io import limits
 from ksic_connect.io.formats.binary_arrays import check_shape, real_matrix
 from ksic_connect.io.formats.matlab_variables import MatFile
+from ksic_connect.io.formats.named_arrays import NUISANCE_NAME
 from ksic_connect.io.formats.series_matrix import Matrix, region_set
 from ksic_connect.io.notes import Notes, some
 
-# The tissues, and the covariates that CONN makes itself.
-_NOT_A_REGION = re.compile(
-    r"(gr[ae]y|white)[ _]?matter|csf|effect of .*|realignment|scrubbing|q[ac]_.*", re.IGNORECASE
-)
+_TISSUE = re.compile(r"(gr[ae]y|white)[ _]?matter|csf", re.IGNORECASE)
+_OWN_COVARIATE = re.compile(r"effect of .*|realignment|scrubbing|q[ac]_.*", re.IGNORECASE)
 _BEFORE_DENOISING = re.compile(r"ROI_Subject\d+_Session\d+", re.IGNORECASE)
 
 
@@ -37,12 +36,15 @@ def read_conn(file: MatFile, path: Path, notes: Notes) -> Matrix:
     limits.require_at_most(_n_cells(file, "data"), limits.MAX_REGIONS, "regions", path)
     names = [str(name).strip() for name in file.cells("names")]
     entries = [np.atleast_2d(cell) for cell in file.cells("data")]
-    are_regions = _are_regions(names, entries, _placed(file, names))
+    placed = _placed(file, names)
+    are_regions = _are_regions(names, entries, placed)
     regions = [k for k, is_region in enumerate(are_regions) if is_region]
     if len(regions) < 2:
         raise InputError(f"{path}: holds {some(names)}, and no set of regions. Give CONN's ROI_Subject*.mat.")
     if others := [name for name, is_region in zip(names, are_regions, strict=True) if not is_region]:
         notes.add(f"CONN's entries {some(others)} are not regions, and are left out.", path)
+    if not placed and not all(region_set(names[k]) for k in regions):
+        notes.add("has no coordinates to tell regions from covariates. Check the regions' names.", path)
 
     values = _first_components([entries[k] for k in regions], path, notes)
     _censor_outside_condition(values, file, path, notes)
@@ -69,15 +71,19 @@ def _placed(file: MatFile, names: list[str]) -> set[str]:
 def _are_regions(names: list[str], entries: list[NDArray[Any]], placed: set[str]) -> list[bool]:
     # A region without voxels in one subject has no place, but the rest of its atlas has.
     placed_sets = set(map(region_set, placed)) - {""}
+    # CONN lists the covariates last, so what follows one of its own is a user's.
+    first_covariate = next((k for k, name in enumerate(names) if _OWN_COVARIATE.fullmatch(name)), len(names))
 
-    def is_region(name: str, entry: NDArray[Any]) -> bool:
-        if _NOT_A_REGION.fullmatch(name):
+    def is_region(k: int, name: str) -> bool:
+        if _TISSUE.fullmatch(name) or _OWN_COVARIATE.fullmatch(name):
             return False
         if placed:
             return name in placed or region_set(name) in placed_sets
-        return bool(region_set(name)) or 1 in entry.shape
+        if region_set(name):
+            return True
+        return k < first_covariate and 1 in entries[k].shape and not NUISANCE_NAME.search(name)
 
-    return list(map(is_region, names, entries))
+    return [is_region(k, name) for k, name in enumerate(names)]
 
 
 def _first_components(entries: list[NDArray[Any]], path: Path, notes: Notes) -> NDArray[np.float64]:

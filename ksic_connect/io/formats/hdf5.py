@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ksic_connect.errors import InputError
 from ksic_connect.io import limits
-from ksic_connect.io.formats.binary_arrays import check_shape, name_of_series, parsing, real_matrix
-from ksic_connect.io.formats.counters import split_counters
+from ksic_connect.io.formats.binary_arrays import parsing
+from ksic_connect.io.formats.named_arrays import Arrays, as_texts, is_matrix, read_series
 from ksic_connect.io.formats.series_matrix import Matrix
 from ksic_connect.io.notes import Notes
 
@@ -21,13 +21,9 @@ if TYPE_CHECKING:
 
 
 def read_hdf5(path: Path, notes: Notes) -> Matrix:
-    """Read the only matrix of numbers, in any group, of a ``.h5`` or ``.hdf5`` file."""
+    """Read the series, in any group, of a ``.h5`` or ``.hdf5`` file."""
     with parsing(path, "HDF5"), open_hdf5(path) as file:
-        shapes = _numeric_shapes(file, path)
-        name = name_of_series(shapes, path)
-        check_shape(shapes[name], path)
-        values = real_matrix(stored_values(file[name], path), path)
-    return split_counters(Matrix(values), path, notes)
+        return read_series(_arrays(file, path), path, notes)
 
 
 @contextmanager
@@ -52,17 +48,25 @@ def stored_values(dataset: "h5py.Dataset", path: Path) -> NDArray[Any]:
     return np.asarray(dataset[()])
 
 
-def _numeric_shapes(file: "h5py.File", path: Path) -> dict[str, tuple[int, ...]]:
+def _arrays(file: "h5py.File", path: Path) -> Arrays:
     import h5py
 
     shapes = {}
+    lengths = {}
 
     def look_at(name: str, item: "h5py.HLObject") -> None:
         # pandas sorts columns into blocks by type, and keeps their names and order elsewhere.
         if "pandas_type" in item.attrs:
             raise InputError(f"{path}: is in pandas' own HDF format. Save the table with to_csv instead.")
-        if isinstance(item, h5py.Dataset) and item.shape and item.dtype.kind in "iufc":
+        if not isinstance(item, h5py.Dataset) or not item.shape:
+            return
+        if item.dtype.kind in "iufc":
             shapes[name] = item.shape
+        elif h5py.check_string_dtype(item.dtype) and not is_matrix(item.shape):
+            lengths[name] = item.size
+
+    def load(name: str) -> NDArray[Any]:
+        return stored_values(file[name], path)
 
     file.visititems(look_at)  # This follows neither soft nor external links.
-    return shapes
+    return Arrays(shapes, lengths, load, lambda name: as_texts(load(name)))

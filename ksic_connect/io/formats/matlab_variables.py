@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _HEADER_BYTES = 512
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _NUMERIC_CLASSES = ("double", "single", "int", "uint")
+_CLASS_OF_KIND = {"f": "double", "i": "int", "u": "uint", "O": "cell", "U": "char"}
 
 Cell = str | NDArray[Any]
 
@@ -44,7 +45,10 @@ class MatFile(Protocol):
         """Load a numeric variable."""
 
     def cells(self, name: str) -> list[Cell]:
-        """Load a cell array of text or numbers, in MATLAB's order."""
+        """Load a cell array of text or numbers, in MATLAB's order, or the rows of a matrix of letters."""
+
+    def open_structs(self) -> None:
+        """Add the fields of each single struct to the variables, as ``struct/field``."""
 
 
 @contextmanager
@@ -64,16 +68,32 @@ class _UpToVersion7:
         from scipy.io import whosmat
 
         self._stream = stream
+        self._fields: dict[str, NDArray[Any]] = {}
         self.variables = {name: Variable(shape, kind) for name, shape, kind in whosmat(stream)}
 
     def array(self, name: str) -> NDArray[Any]:
         from scipy.io import loadmat
 
+        if name in self._fields:
+            return self._fields[name]
         return loadmat(self._stream, variable_names=[name])[name]
 
     def cells(self, name: str) -> list[Cell]:
         cells = self.array(name).ravel(order="F")
         return ["".join(cell.ravel()) if cell.dtype.kind == "U" else cell for cell in cells]
+
+    def open_structs(self) -> None:
+        for name, variable in list(self.variables.items()):
+            if variable == Variable((1, 1), "struct"):
+                self._add_fields(name, self.array(name))
+
+    def _add_fields(self, name: str, value: NDArray[Any]) -> None:
+        if value.dtype.names and value.size == 1:
+            for field in value.dtype.names:
+                self._add_fields(f"{name}/{field}", np.asarray(value[field].item()))
+        elif value.ndim:
+            self._fields[name] = value
+            self.variables[name] = Variable(value.shape, _CLASS_OF_KIND.get(value.dtype.kind, ""))
 
 
 class _Version73:
@@ -94,13 +114,25 @@ class _Version73:
         return self._load(self._file[name])
 
     def cells(self, name: str) -> list[Cell]:
+        if self.variables[name].kind == "char":
+            return list(map(_text, self.array(name)))
         return [self._cell(self._file[reference]) for reference in self.array(name).ravel(order="F")]
 
+    def open_structs(self) -> None:
+        import h5py
+
+        def add(name: str, item: "h5py.HLObject") -> None:
+            # The contents of cells lie in the group #refs#.
+            if isinstance(item, h5py.Dataset) and item.shape and not name.startswith("#"):
+                self.variables[name] = Variable(item.shape[::-1], _class_of(item))
+
+        self._file.visititems(add)  # This follows neither soft nor external links.
+
     def _cell(self, dataset: "h5py.Dataset") -> Cell:
+        if not hasattr(dataset, "dtype"):
+            return np.empty((0, 0))  # A struct is a group, with no values of its own.
         values = self._load(dataset)
-        if _class_of(dataset) == "char":
-            return values.astype("<u2").tobytes().decode("utf-16-le")
-        return values
+        return _text(values) if _class_of(dataset) == "char" else values
 
     def _load(self, dataset: "h5py.Dataset") -> NDArray[Any]:
         if dataset.attrs.get("MATLAB_empty"):
@@ -112,8 +144,12 @@ class _Version73:
         return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
 
+def _text(letters: NDArray[Any]) -> str:
+    return letters.astype("<u2").tobytes().decode("utf-16-le")
+
+
 def _class_of(dataset: "h5py.Dataset") -> str:
     stated = dataset.attrs.get("MATLAB_class")
     if stated is None:
-        return {"f": "double", "i": "int", "u": "uint", "O": "cell"}.get(dataset.dtype.kind, "")
+        return _CLASS_OF_KIND.get(dataset.dtype.kind, "")
     return stated.decode() if isinstance(stated, bytes) else str(stated)

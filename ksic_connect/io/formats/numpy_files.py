@@ -1,5 +1,6 @@
 """Read series from NumPy's ``.npy`` and ``.npz`` files. Nothing is unpickled."""
 
+import math
 import zipfile
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -9,8 +10,10 @@ from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
 from ksic_connect.errors import InputError
-from ksic_connect.io.formats.binary_arrays import check_shape, name_of_series, parsing, real_matrix
+from ksic_connect.io import limits
+from ksic_connect.io.formats.binary_arrays import check_shape, parsing, real_matrix
 from ksic_connect.io.formats.counters import split_counters
+from ksic_connect.io.formats.named_arrays import Arrays, as_texts, read_series
 from ksic_connect.io.formats.series_matrix import Matrix
 from ksic_connect.io.notes import Notes
 
@@ -24,6 +27,10 @@ class _ArrayHeader(NamedTuple):
     def is_real(self) -> bool:
         return self.dtype.kind in "iuf"
 
+    @property
+    def is_list_of_text(self) -> bool:
+        return self.dtype.kind in "US" and len(self.shape) == 1
+
 
 def read_npy(path: Path, notes: Notes) -> Matrix:
     """Read a ``.npy`` file."""
@@ -33,17 +40,22 @@ def read_npy(path: Path, notes: Notes) -> Matrix:
 
 
 def read_npz(path: Path, notes: Notes) -> Matrix:
-    """Read the only matrix of a ``.npz`` file."""
+    """Read the series of a ``.npz`` file."""
     with parsing(path, "NumPy"), zipfile.ZipFile(path) as archive:
-        shapes = {}
+        headers = {}
         for name in archive.namelist():
             with archive.open(name) as file:
-                header = _read_header(file)
-            if header.is_real:
-                shapes[name.removesuffix(".npy")] = header.shape
-        with archive.open(f"{name_of_series(shapes, path)}.npy") as file:
-            values = _read_values(file, path)
-    return split_counters(Matrix(values), path, notes)
+                headers[name.removesuffix(".npy")] = _read_header(file)
+
+        def load(name: str) -> NDArray[Any]:
+            n_bytes = math.prod(headers[name].shape) * headers[name].dtype.itemsize
+            limits.require_at_most(n_bytes, limits.MAX_TABLE_BYTES, "bytes unpacked", path)
+            with archive.open(f"{name}.npy") as file:
+                return npy_format.read_array(file, allow_pickle=False)
+
+        shapes = {name: header.shape for name, header in headers.items() if header.is_real}
+        lengths = {name: header.shape[0] for name, header in headers.items() if header.is_list_of_text}
+        return read_series(Arrays(shapes, lengths, load, lambda name: as_texts(load(name))), path, notes)
 
 
 def _read_header(file: IO[bytes]) -> _ArrayHeader:

@@ -31,6 +31,10 @@ class Matrix:
         Seconds between volumes, where the file's header states them.
     has_region_sets : bool
         The columns may be of several atlases, each named as in ``atlas.region``.
+    listed_names : tuple of str, or None
+        The regions' names, where the file has them in a list of their own.
+    remarks : tuple of tuple of str
+        Other text with a cell for each column, which only the site's other scans can show to be names.
     """
 
     values: NDArray[np.floating]
@@ -39,6 +43,8 @@ class Matrix:
     time_axis: int | None = None
     t_r: float | None = None
     has_region_sets: bool = False
+    listed_names: tuple[str, ...] | None = None
+    remarks: tuple[tuple[str, ...], ...] = ()
 
     def transposed(self) -> "Matrix":
         """Swap rows and columns, which makes the rows time."""

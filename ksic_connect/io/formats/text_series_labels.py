@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ksic_connect.errors import InputError
-from ksic_connect.io.formats.comments import is_comment, is_prose, may_be_prose
+from ksic_connect.io.formats.comments import are_plain_words, is_comment, is_prose, may_be_prose
 from ksic_connect.io.formats.series_matrix import MARKED_ID, Matrix, as_labels, is_count, region_id
 from ksic_connect.io.formats.text_series_lines import Line, guess_delimiter, is_label, is_text
 from ksic_connect.io.formats.text_tables import SPACES, column_key, split_line
@@ -25,20 +25,26 @@ _REGION_COLUMN = re.compile(r"(region|roi|parcel|label|node)(id|name)?|name")
 _AMBIGUOUS_TIME_COLUMNS = ("t", "tr", "ts")
 # Judgement: above the share of numbers in a remark such as "200 x 8".
 _MIN_ID_SHARE = 0.7
+_DOUBTFUL_COMMENT = "the cells of a comment are read as the columns' names. If they are not, remove it."
 
 
 class Header(NamedTuple):
-    """The names of a file's columns, and whether they are marked as region ids, as ``#7`` is."""
+    """The names of a file's columns, and whether they are marked as region ids, as ``#7`` is.
+
+    Without names, ``remarks`` has the comments that are ignored though they have a cell for each column.
+    """
 
     names: list[str]
     has_marked_ids: bool = False
+    remarks: tuple[tuple[str, ...], ...] = ()
 
 
 class _Comment(NamedTuple):
-    """The cells of a comment that may be names, and whether a delimiter of the rows parts them."""
+    """The cells of a comment, whether a delimiter of the rows parts them, and whether they are prose."""
 
     cells: list[str]
     is_delimited: bool
+    is_remark: bool
 
 
 def find_series_header(
@@ -74,16 +80,19 @@ def find_series_header(
         if len(filled) < 2:
             continue
         if is_commented and not (half_filled and _are_ids(are_ids)):
-            if half_filled and not is_prose(line.text, filled):
-                comments.append(_Comment(cells, delimiter != SPACES and delimiter in line.text))
+            if half_filled:
+                comments.append(_as_comment(line.text, cells, delimiter))
             continue
         if len(cells) == width - 1 and half_filled and not is_commented:
             cells = [_UNNAMED, *cells]  # R leaves the row names without a heading.
         if len(cells) == width and half_filled:
+            if is_commented and _may_be_a_date(filled):
+                notes.add(_DOUBTFUL_COMMENT, path)
             return _as_header(cells)
         mostly_ids = 2 * sum(are_ids) > len(filled)
         is_meant_as_header = len(filled) > 2 and (mostly_ids or (delimiter != SPACES and half_filled))
-        if is_meant_as_header and not any(len(comment.cells) == width for comment in comments):
+        has_names = any(len(comment.cells) == width and not comment.is_remark for comment in comments)
+        if is_meant_as_header and not has_names:
             raise InputError(
                 f"{path}: the header in line {line.number} has {len(cells)} columns, and the rows have "
                 f"{width}. Export the file again."
@@ -96,6 +105,18 @@ def _are_ids(are_ids: list[bool]) -> bool:
     return sum(are_ids) >= max(2, _MIN_ID_SHARE * (len(are_ids) - (not are_ids[0])))
 
 
+def _may_be_a_date(cells: list[str]) -> bool:
+    """Tell whether a comment is bare numbers that do not ascend, as ids mostly do."""
+    return all(map(str.isdecimal, cells)) and cells != sorted(cells, key=int)
+
+
+def _as_comment(line: str, cells: list[str], delimiter: str) -> _Comment:
+    is_delimited = delimiter != SPACES and delimiter in line
+    is_sentence = are_plain_words(cells) and cells[0].istitle() and all(map(str.islower, cells[1:]))
+    is_remark = is_prose(line, [cell for cell in cells if cell]) or (is_sentence and not is_delimited)
+    return _Comment(cells, is_delimited, is_remark)
+
+
 def _as_header(cells: list[str]) -> Header:
     last = next(cell for cell in reversed(cells) if cell)
     # R puts an X before any number, be it a region's or a volume's.
@@ -104,18 +125,17 @@ def _as_header(cells: list[str]) -> Header:
 
 def _header_among(comments: list[_Comment], width: int, path: Path, notes: Notes) -> Header:
     """Give the first comment with a name for each column, if possible one delimited as the rows are."""
-    fitting = [comment for comment in comments if len(comment.cells) == width]
+    lists = [comment for comment in comments if not comment.is_remark]
+    fitting = [comment for comment in lists if len(comment.cells) == width]
     if not fitting:
-        if any(comment.is_delimited and len(comment.cells) > 2 for comment in comments):
+        if any(comment.is_delimited and len(comment.cells) > 2 for comment in lists):
             notes.add("a comment lists more or fewer names than there are columns, and is ignored.", path)
-        return Header([])
-    best = max(fitting, key=lambda comment: comment.is_delimited)
-    if not best.is_delimited and may_be_prose(best.cells):
-        is_sentence_case = best.cells[0].istitle() and all(map(str.islower, best.cells[1:]))
-        if is_sentence_case:
-            notes.add("a comment has a word for each column, but reads as a remark, and is ignored.", path)
-            return Header([])
-        notes.add("the words of a comment are read as the columns' names. If they are not, remove it.", path)
+        remarks = [comment.cells for comment in comments if len(comment.cells) == width]
+        return Header([], remarks=tuple(_as_ids(cells) for cells in remarks))
+    best = max(fitting, key=lambda comment: (len(set(comment.cells)), comment.is_delimited))
+    has_rivals = sum(len(comment.cells) == width for comment in comments) > 1
+    if has_rivals or may_be_prose(best.cells) or (not best.is_delimited and are_plain_words(best.cells)):
+        notes.add(_DOUBTFUL_COMMENT, path)
     return _as_header(best.cells)
 
 
@@ -173,7 +193,7 @@ def labelled_matrix(
     time_axis = 0 if header.has_marked_ids else _time_axis(corner, columns, rows)
     if time_axis == 0 and n_text_columns == 1 and corner and not _TIME_COLUMN.fullmatch(corner):
         notes.add("the first column holds text, and is not read as a signal.", path)
-    return Matrix(values, columns, rows, time_axis)
+    return Matrix(values, columns, rows, time_axis, remarks=header.remarks)
 
 
 def _is_index(name: str, column: NDArray[np.float64]) -> bool:
@@ -197,6 +217,10 @@ def _column_labels(names: list[str]) -> tuple[str, ...] | None:
     made_up = re.fullmatch(r"(V|Var|Column ?)1", names[0])
     if made_up and is_count([name.removeprefix(made_up[1]) for name in names]):
         return None
+    return _as_ids(names)
+
+
+def _as_ids(names: list[str]) -> tuple[str, ...]:
     return tuple(region_id(name.lstrip("# ") or name) for name in names)
 
 

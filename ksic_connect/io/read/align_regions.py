@@ -103,6 +103,11 @@ def _choose_region_set(matrix: Matrix, atlas: Atlas | None, path: Path, notes: N
     return replace(matrix, values=matrix.values[:, kept], columns=tuple(names[k] for k in kept))
 
 
+def are_regions_of(atlas: Atlas, header: Ids) -> bool:
+    """Tell whether most of a header are an atlas's ids or names."""
+    return 2 * len(atlas.table.index.intersection(_translated(header, atlas))) > len(header)
+
+
 def _translated(header: Ids, atlas: Atlas) -> Ids:
     """Give atlas ids for a header of the atlas's names, or of words with a number such as ``ROI_7``."""
     if all(map(str.isdecimal, header)):

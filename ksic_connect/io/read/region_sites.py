@@ -14,6 +14,7 @@ from ksic_connect.io.find.path_names import is_standard_scan
 from ksic_connect.io.formats.endings import ending, is_image
 from ksic_connect.io.formats.file_access import checksum
 from ksic_connect.io.formats.nifti import read_mask
+from ksic_connect.io.formats.series_matrix import Matrix, is_count
 from ksic_connect.io.formats.series_readers import read_matrix
 from ksic_connect.io.notes import Notes
 from ksic_connect.io.read.align_regions import column_order, common_regions, with_region_ids, without_nuisance
@@ -23,6 +24,7 @@ from ksic_connect.io.read.mark_censored import with_time_gaps
 from ksic_connect.io.read.one_scan import ScanMaker
 from ksic_connect.io.read.orient import count_regions, orient
 from ksic_connect.io.read.reading_log import ReadingLog
+from ksic_connect.io.read.side_names import with_side_names
 
 # Judgement: a number takes 8 bytes in memory, and up to about twice that as text. The estimate errs low, so
 # that only what cannot fit is refused.
@@ -39,7 +41,7 @@ class RegionSiteReader:
         self._atlas_images = atlas_images
         self._atlas = stated_atlas(entries, options)
         if self._atlas:
-            self._atlas = self._complete(self._atlas, study_notes)
+            self._atlas = complete_atlas(self._atlas, atlas_images, options.atlas_labels, study_notes)
         images = [entry.file for entry in entries if is_image(entry.file)]
         self._image_space = self._space_for_images(images[0]) if images else None
 
@@ -55,7 +57,8 @@ class RegionSiteReader:
         raw = log.each(entries, lambda entry: self._read_file(entry.file, notes), f"Reading {name}")
         if not raw:
             return None
-        atlas = self._atlas or self._complete(atlas_of_headers(scan.matrix for scan in raw.values()), notes)
+        atlas = self._atlas or self._atlas_of([scan.matrix for scan in raw.values()], notes)
+        raw = _with_side_names(raw, atlas, notes)
         atlas_size = len(atlas.table) if atlas else None
         n_regions = count_regions([scan.matrix for scan in raw.values()], atlas_size)
 
@@ -74,8 +77,12 @@ class RegionSiteReader:
         space = LabelSpace(regions, atlas_of_site(atlas, regions, notes), mask=self._options.mask)
         return Site(name, tuple(scans.values()), space) if scans else None
 
-    def _complete(self, atlas: Atlas | None, notes: Notes) -> Atlas | None:
-        return complete_atlas(atlas, self._atlas_images, self._options.atlas_labels, notes)
+    def _atlas_of(self, matrices: list[Matrix], notes: Notes) -> Atlas | None:
+        # Columns that are only counted can take their names from a list of their number.
+        counted = [matrix for matrix in matrices if matrix.columns is None or is_count(matrix.columns)]
+        widths = {matrix.values.shape[1] for matrix in counted}
+        labels = self._options.atlas_labels
+        return complete_atlas(atlas_of_headers(matrices), self._atlas_images, labels, notes, widths)
 
     def _space_for_images(self, example: Path) -> LabelSpace:
         if self._atlas is None or self._atlas.image is None:
@@ -107,6 +114,11 @@ class RegionSiteReader:
         matrix = without_nuisance(matrix, path, notes)
         matrix = with_region_ids(matrix, atlas, path, notes)
         return RawScan(matrix, scan.checksums)
+
+
+def _with_side_names(raw: dict[Entry, RawScan], atlas: Atlas | None, notes: Notes) -> dict[Entry, RawScan]:
+    named = with_side_names({entry.file: scan.matrix for entry, scan in raw.items()}, atlas, notes)
+    return {entry: RawScan(named[entry.file], scan.checksums) for entry, scan in raw.items()}
 
 
 def _aligned(path: Path, scan: RawScan, regions: tuple[str, ...], notes: Notes) -> RawScan:
