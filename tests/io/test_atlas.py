@@ -232,7 +232,13 @@ def test_a_plain_word_too_many_is_a_header(has_image, own_atlas, simulate, write
 
 @pytest.mark.parametrize(
     "table",
-    ["code,name\n7,Thal\n2,V 1a\n", "Thal,7\nV 1a,2\n", "Thal 7\nV 1a 2\n", "T\tThal\t7\nV\tV 1a\t2\n"],
+    [
+        "code,name\n7,Thal\n2,V 1a\n",
+        "Thal,7\nV 1a,2\n",
+        "Thal 7\nV 1a 2\n",
+        "Thal;7.0;\nV 1a;2.0;\n;;\n",
+        "T\tThal\t7\nV\tV 1a\t2\n",
+    ],
 )
 def test_ids_that_are_guessed_get_a_note(table, own_atlas, write):
     with pytest.warns(UserWarning, match="is taken for .* id"):

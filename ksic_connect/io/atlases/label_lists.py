@@ -114,8 +114,11 @@ def _names_before_ids(lines: dict[int, str], path: Path) -> pd.DataFrame | None:
     rows = []
     for number, line in lines.items():
         delimiter = guess_delimiter(line)
-        *words, last = split_line(line, delimiter)
-        if not words or not last.isdecimal() or NUMBER.fullmatch(words[-1]):
+        cells = [cell for cell in split_line(line, delimiter) if cell]
+        if not cells:
+            continue
+        *words, last = cells
+        if not words or not region_id(last).isdecimal() or NUMBER.fullmatch(words[-1]):
             return None
         rows.append(Row(number, [last, " ".join(words) if delimiter == SPACES else words[-1]]))
     frame = as_frame(["id", "name"], rows, path)
