@@ -18,7 +18,7 @@ Parser = Callable[[bytes], object]
 # Judgements: long enough for a slow server, and short enough that an offline user is not kept waiting.
 _CONNECT_SECONDS = 15
 _SILENT_SECONDS = 60
-# Judgement: a server that is unavailable for this many files in a row is down, and no more are tried.
+# Judgement: a server that is unavailable for this many files in a row may be down.
 _MOST_UNAVAILABLE = 5
 # Convention: the answers of HTTP that are about the server, and not about the file.
 _UNAVAILABLE_STATUSES = (
@@ -61,13 +61,13 @@ class _DownloadError(Exception):
 
 
 def download_missing(
-    url: str, names: Sequence[str], folder: Path, parse: Parser = bytes, progress: bool = False
+    url: str, names: Sequence[str], folder: Path, parse: Parser, progress: bool = False
 ) -> MissingFiles:
     """Download each ``url/name`` that ``folder`` lacks, and keep it if ``parse`` accepts it."""
     missing = MissingFiles()
     n_unavailable = 0
     with requests.Session() as session:
-        for name in tqdm(names, "Fetching", unit="file", disable=not progress):
+        for place, name in enumerate(tqdm(names, "Fetching", unit="file", disable=not progress)):
             path = folder / name
             if path.exists():
                 if not _is_sound(path.read_bytes(), parse):
@@ -81,8 +81,31 @@ def download_missing(
                 except _DownloadError as error:
                     missing.add(name, f"could not be fetched ({error}).")
                     n_unavailable = n_unavailable + 1 if error.unavailable else 0
-                missing.server_is_down = n_unavailable >= _MOST_UNAVAILABLE
+                if n_unavailable == _MOST_UNAVAILABLE:
+                    probes = _probes(names, place, folder)
+                    missing.server_is_down = all(
+                        _is_unavailable(f"{url}/{probe}", session) for probe in probes
+                    )
+                    n_unavailable = 0
     return missing
+
+
+def _probes(names: Sequence[str], place: int, folder: Path) -> list[str]:
+    """Give files that tell a server that is down from one that fails only around ``names[place]``.
+
+    They are one that it has sent before, and the middle and the last of those still to come.
+    """
+    fetched = [name for name in names if (folder / name).exists()]
+    later = [name for name in names[place + 1 :] if not (folder / name).exists()]
+    return [*fetched[:1], *later[len(later) // 2 :][:1], *later[-1:]]
+
+
+def _is_unavailable(url: str, session: requests.Session) -> bool:
+    try:
+        _content(url, session)
+    except _DownloadError as error:
+        return error.unavailable
+    return False
 
 
 def _download(url: str, path: Path, parse: Parser, session: requests.Session) -> None:

@@ -1,6 +1,9 @@
 """Download ABIDE's region series, with their atlas, into nilearn's cache."""
 
+import gzip
+import re
 import warnings
+import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from io import BytesIO
@@ -148,10 +151,29 @@ def _chosen(table: pd.DataFrame, sites: Sequence[str], n_subjects: int | None) -
 def _fetch_atlas(atlas: str, root: Path, url: str) -> None:
     short = "dos160" if atlas == "dosenbach160" else atlas
     labels = f"{short.upper()}_ROI_labels.csv" if short.startswith("cc") else f"{short}_labels.csv"
-    missing = download_missing(f"{url}/Resources", [f"{short}_roi_atlas.nii.gz", labels], root)
-    if missing.count:
-        warnings.warn(
-            "The scans can be analysed without the atlas files; only NIfTI maps need the image.\n"
-            f"{missing.describe()}",
-            stacklevel=3,
-        )
+    source = f"{url}/Resources"
+    image = download_missing(source, [f"{short}_roi_atlas.nii.gz"], root, _check_image)
+    table = download_missing(source, [labels], root, _check_labels)
+    if causes := [missing.describe() for missing in (image, table) if missing.count]:
+        advice = "The scans can be analysed without the atlas files; only NIfTI maps need the image."
+        warnings.warn("\n".join([advice, *causes]), stacklevel=3)
+
+
+def _check_image(content: bytes) -> None:
+    """Raise ValueError unless this is a whole, gzipped NIfTI file."""
+    from nibabel import Nifti1Header
+
+    try:
+        # gzip checks its own length and checksum.
+        unpacked = gzip.decompress(content)
+    except (OSError, EOFError, zlib.error) as error:
+        raise ValueError(error) from None
+    if not Nifti1Header.may_contain_header(unpacked):
+        raise ValueError("no NIfTI header")
+
+
+def _check_labels(content: bytes) -> None:
+    """Raise ValueError unless most lines start with a region's id, as those of an error page do not."""
+    lines = [line for line in content.splitlines() if line.strip()]
+    if 2 * sum(bool(re.match(rb'[\s"]*\d', line)) for line in lines) <= len(lines):
+        raise ValueError("no rows of regions")

@@ -1,10 +1,13 @@
 """Fetching from a simulated ABIDE on a loopback server."""
 
 import errno
+import gzip
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
+import nibabel as nib
+import numpy as np
 import pytest
 from click.testing import CliRunner
 from nilearn.datasets import fetch_abide_pcp
@@ -20,6 +23,9 @@ SERVED = "web/Outputs/ccs/filt_noglobal/rois_cc200"
 FETCHED = "cache/ABIDE_pcp/ccs/filt_noglobal"
 # Whole rows, so that only the announced length shows what is missing.
 CUT_OFF = b"1 2\n3 4\n"
+IMAGE = gzip.compress(nib.Nifti1Image(np.ones((2, 2, 2), np.int16), np.eye(4)).to_bytes())
+LABELS = "ROI number, volume\n1, 111\n2, 110\n"
+PAGE = b"<html>\n<body>\n404: please log in\n</body>\n</html>"
 
 
 class Handler(SimpleHTTPRequestHandler):
@@ -60,8 +66,8 @@ def publish(write):
 def server(tmp_path, write, publish, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     publish(SCANS)
-    write("web/Resources/cc200_roi_atlas.nii.gz", "image")
-    write("web/Resources/CC200_ROI_labels.csv", "labels")
+    write("web/Resources/CC200_ROI_labels.csv", LABELS)
+    (tmp_path / "web/Resources/cc200_roi_atlas.nii.gz").write_bytes(IMAGE)
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path / "web")) as server:
         server.asked = []
         server.faults = {}
@@ -98,8 +104,8 @@ def fetch(server, tmp_path):
 def test_the_fetched_folder_can_be_read(fetch, tmp_path, read):
     sites = read(fetch("cmu_b", "Yale", n_subjects=1)).sites
     assert {name: site.subjects for name, site in sites.items()} == {"CMU": ["0050002"], "YALE": ["0050003"]}
-    assert (tmp_path / "cache/ABIDE_pcp/cc200_roi_atlas.nii.gz").read_text() == "image"
-    assert (tmp_path / "cache/ABIDE_pcp/CC200_ROI_labels.csv").read_text() == "labels"
+    assert (tmp_path / "cache/ABIDE_pcp/cc200_roi_atlas.nii.gz").read_bytes() == IMAGE
+    assert (tmp_path / "cache/ABIDE_pcp/CC200_ROI_labels.csv").read_text() == LABELS
 
 
 def test_offline_the_cache_serves_and_anything_else_fails_clearly(fetch, monkeypatch):
@@ -177,10 +183,41 @@ def test_a_server_that_is_down_is_asked_only_a_few_times(fault, server, publish,
     if fault == "silent":
         monkeypatch.setattr("ksic_connect.io.download._SILENT_SECONDS", 0.1)
     output = command(status=1)
-    assert len(server.asked) <= 5
+    assert len(server.asked) <= 8
     assert "12 of 16 scans" in output
     assert "and 2 more: could not be fetched" in output
     assert "and 4 more: not tried" in output
+
+
+@pytest.mark.parametrize("failing", [range(5), range(11), [*range(5), 15]])
+def test_neighbours_that_stay_unavailable_block_no_others(failing, server, publish, command, tmp_path):
+    names = list(MANY | SCANS)
+    publish(MANY | SCANS)
+    server.faults = {names[place]: 503 for place in failing}
+    assert "not tried" not in command(status=1)
+    assert len(contents(tmp_path / FETCHED)) == 16 - len(failing)
+
+
+@pytest.mark.parametrize(
+    ("name", "fault"),
+    [
+        *(("cc200_roi_atlas.nii.gz", fault) for fault in (PAGE, gzip.compress(PAGE), IMAGE[:-9], b"")),
+        *(("CC200_ROI_labels.csv", fault) for fault in (PAGE, b"")),
+    ],
+    ids=["page", "packed page", "cut image", "empty image", "page for labels", "empty labels"],
+)
+def test_a_damaged_atlas_file_is_not_stored(name, fault, server, fetch, tmp_path):
+    stored = tmp_path / "cache/ABIDE_pcp" / name
+    server.faults[name] = fault
+    with pytest.warns(UserWarning, match=f"{name}.*some other page"):
+        fetch()
+    assert not stored.exists()
+    server.faults.clear()
+    fetch()
+    assert stored.read_bytes() == (tmp_path / "web/Resources" / name).read_bytes()
+    stored.write_bytes(fault)
+    with pytest.warns(UserWarning, match=f"{name}: the copy on disk is damaged"):
+        fetch()
 
 
 def test_scattered_failures_are_not_taken_for_a_server_that_is_down(server, publish, command):
