@@ -1,4 +1,4 @@
-"""Fit a few outlying volumes, steps or a trend to a scan.
+"""Fit a few outlying volumes, two levels, steps or a trend to a scan.
 
 Each fit takes values of shape (n_volumes, n_regions), whose regions have mean zero and variance one, and
 gives the artefact's part of them. That part is zero where noise could have made it by chance.
@@ -11,6 +11,8 @@ Values = NDArray[np.float64]
 
 # Judgement: a volume stands out if it is this many median absolute deviations above the median.
 _STANDS_OUT = 6
+# Judgement: a larger share of the volumes is not a few, but a level or a run of its own.
+_FEW = 1 / 3
 # Judgements: a step has this many volumes on either side, and a scan joins no more runs than this.
 _SHORTEST_RUN = 5
 _MOST_RUNS = 8
@@ -25,16 +27,31 @@ _SPREAD_PER_TERM = 6
 _SPREAD_OF_SEARCH = 20
 # Judgement: what a fit leaves is smoother than this only if it is more of the artefact.
 _LARGEST_AUTOCORRELATION = 0.9
+# Judged on ABIDE, CNI and STAGES, which stay below 0.76: the share of a component that two levels explain if
+# it has two. They explain 2/π of a Gaussian, and 0.81 of a sine.
+_TWO_LEVELS = 0.87
+# Judgement: enough for a component that holds a third of the variance, and smaller ones do not matter.
+_POWER_ITERATIONS = 6
 
 
 def fit_few_volumes(values: Values) -> Values:
     """Give how far the volumes that stand out lie from the others, however a filter has spread them."""
     is_outlier = _stands_out(np.linalg.norm(values, axis=1))
-    if not is_outlier.any():
+    return _fit_outliers(values, is_outlier) if 0 < is_outlier.mean() <= _FEW else np.zeros_like(values)
+
+
+def fit_two_levels(values: Values) -> Values:
+    """Give how far many volumes lie from the others, if they stand out or the first component parts them."""
+    is_outlier = _stands_out(np.linalg.norm(values, axis=1))
+    if is_outlier.mean() > _FEW:
+        return _fit_outliers(values, is_outlier)
+    component = first_component(values)
+    order = np.argsort(component)
+    explained = explained_by_cuts(component[order, None])[:, 0]
+    if explained.max() <= _TWO_LEVELS * component.var():
         return np.zeros_like(values)
-    part = (values - values[~is_outlier].mean(axis=0)) * is_outlier[:, None]
-    part -= part.mean(axis=0)
-    return _unless_chance(part, values - part, int(is_outlier.sum()), len(values))
+    is_high = component > component[order[explained.argmax()]]
+    return _best_fit(values, is_high[None, :, None].astype(float))
 
 
 def fit_steps(values: Values) -> Values:
@@ -58,6 +75,31 @@ def fit_trend(values: Values, times: NDArray[np.intp]) -> Values:
     return _best_fit(values, scaled[None, :, None] ** np.arange(1, _TREND_DEGREE + 1))
 
 
+def first_component(values: Values) -> Values:
+    """Give the first principal component, of shape (n_volumes,). Its variance is the eigenvalue."""
+    products = values.T @ values
+    weights = products[np.square(products).sum(axis=0).argmax()]
+    for _ in range(_POWER_ITERATIONS):
+        weights = products @ weights
+        weights /= np.linalg.norm(weights) or 1
+    return values @ weights
+
+
+def explained_by_cuts(values: Values) -> Values:
+    """Give the variance of centred columns that a cut in two after each row but the last explains."""
+    n_before = np.arange(1, len(values))
+    explained = values[:-1].cumsum(axis=0)
+    explained *= explained
+    explained /= (n_before * (len(values) - n_before))[:, None]
+    return explained
+
+
+def _fit_outliers(values: Values, is_outlier: NDArray[np.bool_]) -> Values:
+    part = (values - values[~is_outlier].mean(axis=0)) * is_outlier[:, None]
+    part -= part.mean(axis=0)
+    return _unless_chance(part, values - part, int(is_outlier.sum()), len(values))
+
+
 def _stands_out(sizes: Values) -> NDArray[np.bool_]:
     excess = sizes - np.median(sizes)
     return excess > _STANDS_OUT * np.median(np.abs(excess))
@@ -75,7 +117,7 @@ def _step_places(values: Values) -> list[int]:
             places.append(cut)
     if places:
         return places
-    explained = np.square(values.cumsum(axis=0)[cuts - 1]).sum(axis=1) / (cuts * (n_volumes - cuts))
+    explained = explained_by_cuts(values)[cuts - 1].sum(axis=1)
     return [cuts[explained.argmax()]]
 
 

@@ -5,6 +5,9 @@ from numpy.typing import NDArray
 
 # Convention: what ABIDE writes for a value that is not known.
 MISSING_CODE = -9999
+# Judgements: one more volume is seldom nearer to the mean, or farther, than all others by these factors.
+_NEARER = 0.5
+_FARTHER = 1.3
 
 
 def censored_volumes(series: NDArray[np.floating]) -> NDArray[np.bool_]:
@@ -54,3 +57,41 @@ def missing_cells(series: NDArray[np.floating]) -> NDArray[np.bool_]:
     if not is_nan.any():
         return is_nan
     return is_nan & ~censored_volumes(series)[:, None] & ~missing_regions(series)
+
+
+def zeroed_volumes(values: NDArray[np.floating]) -> NDArray[np.bool_]:
+    """Mark the volumes that were set to zero. A missing region may hold any constant.
+
+    Parameters
+    ----------
+    values : array of shape (n_volumes, n_regions)
+
+    Returns
+    -------
+    bool array of shape (n_volumes,)
+    """
+    if values.all():
+        return np.zeros(len(values), dtype=bool)
+    present = ~missing_regions(values)
+    has_signal = ((np.abs(values) > 0) & present).any(axis=1)
+    is_zero = ~has_signal & (values == 0).any(axis=1)
+    only_the_first = is_zero[:1].any() and not is_zero[1:].any()
+    if not has_signal.any() or (only_the_first and _zero_is_ordinary(values[has_signal])):
+        return np.zeros(len(values), dtype=bool)
+    return is_zero
+
+
+def _zero_is_ordinary(volumes: NDArray[np.floating]) -> bool:
+    """Tell whether zero is about as far from the mean as these volumes are.
+
+    So it is where the first volume was subtracted from all. In raw units it is farther, and in centred ones
+    nearer.
+    """
+    volumes = volumes[:, np.isfinite(volumes).all(axis=0) & ~missing_regions(volumes)].astype(np.float64)
+    if not volumes.size:
+        return False
+    means = volumes.mean(axis=0)
+    deviations = volumes.std(axis=0)
+    distances = np.linalg.norm((volumes - means) / deviations, axis=1)
+    of_zero = np.linalg.norm(means / deviations)
+    return bool(_NEARER * distances.min() <= of_zero <= _FARTHER * distances.max())

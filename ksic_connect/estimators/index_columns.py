@@ -1,5 +1,6 @@
 """A saved index or a column of times is no region, in Python as in a file."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -7,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ksic_connect.core.array_types import Samples
+from ksic_connect.data.missing import censored_volumes
 from ksic_connect.errors import InputError
 from ksic_connect.io.formats.counters import split_counters
-from ksic_connect.io.formats.series_matrix import Matrix
+from ksic_connect.io.formats.series_matrix import Matrix, as_labels
 from ksic_connect.io.formats.text_series_labels import Header, labelled_matrix
 from ksic_connect.io.limits import MIN_VOLUMES
 from ksic_connect.io.notes import Notes
@@ -17,6 +19,12 @@ from ksic_connect.io.read.mark_censored import with_time_gaps
 
 # Judgement: the steps of a clock differ by less than this share, even in single precision.
 _EVEN_STEPS = 1e-2
+# Judgement: an index rises at this share of its steps, even if it restarts with each run. No signal does.
+_MOST_STEPS = 0.9
+# Judgement: enough volumes to rule out nearly every region, so that the rest of it need not be read.
+_FIRST_VOLUMES = 21
+# Convention: what pandas calls an index that was saved or reset.
+_PANDAS_INDEX = re.compile(r"Unnamed: 0|index")
 
 
 def split_index(frame: pd.DataFrame, values: Samples, scan: Path, notes: Notes) -> tuple[Any, Samples]:
@@ -25,35 +33,58 @@ def split_index(frame: pd.DataFrame, values: Samples, scan: Path, notes: Notes) 
     The rules are those for files, so gaps in such a column are censored volumes.
     """
     rows = None
-    while frame.shape[1] > 1 and (labels := _row_labels(str(frame.columns[0]), values, scan)):
+    kept = ~censored_volumes(values)
+    while frame.shape[1] > 1 and _starts_with_index(str(frame.columns[0]), values[kept], scan, notes):
         notes.add(f"column {frame.columns[0]!r} is read as an index and not as a region.", scan)
-        rows = labels
+        rows = as_labels(values[:, 0])
         frame = frame.iloc[:, 1:]
         values = values[:, 1:]
     return frame, with_time_gaps(Matrix(values, rows=rows), scan, notes)
 
 
 def note_counting_columns(values: Samples, scan: Path, notes: Notes) -> None:
-    """Add a note for a column that rises in even steps. Without a name, or further right, it is kept."""
-    if len(values) < MIN_VOLUMES:
+    """Add a note for a column that rises in even steps, gaps aside. Unnamed or further right, it is kept."""
+    kept = np.flatnonzero(~censored_volumes(values))
+    if len(kept) < MIN_VOLUMES:
         return
-    rising = np.flatnonzero((np.diff(values[:MIN_VOLUMES], axis=0) > 0).all(axis=0))
-    steps = np.diff(values[:, rising], axis=0)
-    counting = rising[np.ptp(steps, axis=0) < _EVEN_STEPS * steps[0]]
-    if len(counting):
-        notes.add(
-            f"column {counting[0]} rises in even steps, as an index does, but is taken for a region. "
-            "If it is none, drop it.",
-            scan,
-        )
+    for column in np.flatnonzero(_mostly_rises(values[kept[:_FIRST_VOLUMES]])):
+        steps = np.diff(values[kept, column])
+        ticks = steps / np.quantile(steps[steps > 0], 0.25, method="lower")
+        if np.mean((ticks > 0) & (np.abs(ticks - ticks.round()) < _EVEN_STEPS)) >= _MOST_STEPS:
+            notes.add(
+                f"column {column} rises in even steps, as an index does, but is taken for a region. "
+                "If it is none, drop it.",
+                scan,
+            )
+            return
 
 
-def _row_labels(name: str, values: Samples, scan: Path) -> tuple[str, ...] | None:
-    """Give the first column as labels if its name or its values say that it is no signal."""
+def _starts_with_index(name: str, values: Samples, scan: Path, notes: Notes) -> bool:
+    """Tell whether the first column of the uncensored volumes is no signal, by its name and its values."""
+    if len(values) < 2:
+        return False
+    column = values[:, 0]
+    if not _is_named_as_index(name, values, scan):
+        increases = bool((np.diff(column) > 0).all())
+        return increases and bool(split_counters(Matrix(values, columns=(name,)), scan, Notes()).rows)
+    if _PANDAS_INDEX.fullmatch(name) or _mostly_rises(column):
+        return True
+    notes.add(
+        f"column {name!r} is named like an index, but does not increase, so it is taken for a region. "
+        "If it is none, drop it.",
+        scan,
+    )
+    return False
+
+
+def _is_named_as_index(name: str, values: Samples, scan: Path) -> bool:
     try:
-        by_name = labelled_matrix(
-            values[:, :1].astype(np.float64), Header([name]), None, 0, scan, Notes()
-        ).rows
+        return bool(
+            labelled_matrix(values[:, :1].astype(np.float64), Header([name]), None, 0, scan, Notes()).rows
+        )
     except InputError:  # A name that a file's header could not have.
-        by_name = None
-    return by_name or split_counters(Matrix(values, columns=(name,)), scan, Notes()).rows
+        return False
+
+
+def _mostly_rises(values: Samples) -> Any:
+    return (np.diff(values, axis=0) > 0).mean(axis=0) >= _MOST_STEPS

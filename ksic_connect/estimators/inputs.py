@@ -24,6 +24,7 @@ from ksic_connect.estimators.index_columns import note_counting_columns, split_i
 from ksic_connect.io.atlases.load_atlas import load_atlas
 from ksic_connect.io.formats.series_matrix import counting_ids
 from ksic_connect.io.notes import Notes
+from ksic_connect.io.read.mark_censored import note_nearly_empty_regions
 
 # nilearn's ``fetch_abide_pcp`` puts the series under this prefix and the atlas's name.
 _FETCHED_PREFIX = "rois_"
@@ -120,6 +121,7 @@ def _without_indexes(given: list[Any]) -> tuple[list[Any], list[Samples]]:
         if _has_names(table):
             table, series = split_index(table, series, name, notes)
         note_counting_columns(series, name, notes)
+        note_nearly_empty_regions(series, name, notes)
         tables.append(table)
         all_series.append(series)
     for note in notes.lines():

@@ -242,7 +242,26 @@ def test_a_few_missing_cells_censor_their_volumes(simulate, save_table, load, re
     assert np.flatnonzero(missing_regions(found)).tolist() == [5]
     series[10:20, 3] = np.nan
     path = save_table("p1.tsv", pd.DataFrame(series, columns=NAMES))
-    assert "no value at volume 5 of region a" in read(path).left_out[0].reason
+    reason = read(path).left_out[0].reason
+    assert "no value at volume 5 of region a" in reason and "at most 10% of the volumes" in reason
+
+
+def test_a_region_with_one_value_is_missing_with_a_note(simulate, load):
+    series = simulate()
+    series[:, 2] = np.nan
+    assert "one value" not in load(series)[1]
+    series[7, 2] = 3.5
+    found, notes = load(series)
+    assert "a region has one value" in notes
+    assert np.flatnonzero(missing_regions(found)).tolist() == [2] and censored_in(found) == []
+
+
+def test_blanked_rows_may_lack_their_time(simulate, save_table, read, only):
+    frame = pd.DataFrame(simulate(), columns=NAMES)
+    frame.insert(0, "time", 0.8 * frame.index)
+    frame.iloc[[0, 6, 7]] = np.nan
+    series = only(read(save_table("p1.tsv", frame.drop(index=[8, 20])))).series[0]
+    assert series.shape == (len(frame), len(NAMES)) and censored_in(series) == [0, 6, 7, 8, 20]
 
 
 @pytest.mark.parametrize("removed", [False, True])
