@@ -328,6 +328,18 @@ def test_a_built_in_atlas_chooses_among_plain_names(pattern, index):
     assert ["cc200" in str(entry.file) for entry in index(pattern, atlas="cc200").entries] == [True, True]
 
 
+def test_a_table_of_subjects_settles_a_counter(index, write):
+    write("study/participants.csv", "subject,age\n01_1,9\n01_2,10\n02_1,11\n02_2,12\n")
+    found = index("0{1,2}_{1,2}.csv")
+    assert (roster(found), found.notes.lines()) == ("study: 01_1 01_2 02_1 02_2", [])
+
+
+def test_a_counter_is_not_looked_up_as_a_subject(index, write):
+    write("study/participants.csv", "subject,age\n1,9\n2,10\n3,11\n")
+    found = index("0{1,2,3}/{1,2}.csv")
+    assert [entry.phenotypes["age"] for entry in found.entries] == ["9", "9", "10", "10", "11", "11"]
+
+
 def test_sessions_and_runs_are_kept(index):
     entries = index("sub-1/ses-pre/sub-1_run-0{1,2}_timeseries.tsv").entries
     assert [(entry.session, entry.run) for entry in entries] == [("pre", "01"), ("pre", "02")]

@@ -8,7 +8,7 @@ from ksic_connect.errors import InputError
 from ksic_connect.io.find.manifests import is_manifest
 from ksic_connect.io.find.path_names import conn_stage, is_bids, is_standard_scan
 from ksic_connect.io.find.path_words import is_numbered
-from ksic_connect.io.find.phenotype_files import is_phenotypic
+from ksic_connect.io.find.phenotype_files import is_named_phenotypic, is_phenotypic
 from ksic_connect.io.formats.endings import SCAN_FORMATS, ending, is_image, is_text_file, stem
 from ksic_connect.io.formats.hdf5_contents import may_hold_series
 from ksic_connect.io.formats.nifti import image_shape, open_image
@@ -34,7 +34,6 @@ _BIDS_SIDE_FILE = re.compile(
 )
 _HDF5 = ("h5", "hdf5")
 _NEVER_A_SCAN = re.compile(r"^readme|labels$", re.IGNORECASE)
-_SUBJECT_TABLE = re.compile(r"phenotyp|^participants$", re.IGNORECASE)
 _ATLAS_IMAGE = re.compile(r".*_(roi_atlas|mask_pad)|cc[24]00|rois_3mm", re.IGNORECASE)
 _UNREADABLE_FORMAT = re.compile(
     r"\.(xls|dat|img|mgz|brik|gii|rds|pkl|h5|part|bz2|xz|npy|mat)(\.gz)?$", re.IGNORECASE
@@ -88,7 +87,7 @@ def sort_files(files: list[Path], notes: Notes) -> FileKinds:
 
 
 def _is_table_of_subjects(path: Path) -> bool:
-    return is_phenotypic(path, named_so=bool(_SUBJECT_TABLE.search(stem(path))))
+    return is_phenotypic(path, named_so=is_named_phenotypic(path))
 
 
 def _is_aside(path: Path) -> bool:

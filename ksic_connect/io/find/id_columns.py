@@ -30,7 +30,9 @@ class Roster:
         self._exact: dict[str, dict[Entry, int]] = defaultdict(dict)
         for entry in entries:
             prefixed = f"{entry.prefix}_{entry.subject}" if entry.prefix else ""
-            for rank, name in enumerate((prefixed, stem(entry.file), entry.subject)):
+            # In 07/1.csv, the name counts the runs of subject 07.
+            is_counter = stem(entry.file).isdecimal() and not entry.in_manifest
+            for rank, name in enumerate((prefixed, "" if is_counter else stem(entry.file), entry.subject)):
                 if name:
                     self._exact[subject_key(name)].setdefault(entry, rank)
         self._spellings = _spellings(self._exact)

@@ -13,7 +13,7 @@ from ksic_connect.io.find.doubts import note_doubts
 from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.phenotypes import add_phenotypes
 from ksic_connect.io.find.runs_or_variants import refuse_variants
-from ksic_connect.io.find.subjects_and_sites import unify_spellings
+from ksic_connect.io.find.subjects_and_sites import split_by_phenotypes, unify_spellings
 from ksic_connect.io.find.versions import choose_versions
 from ksic_connect.io.find.where import select
 from ksic_connect.io.limits import MAX_T_R, MIN_T_R
@@ -81,6 +81,7 @@ def find_scans(inputs: Sequence[Path], options: ReadOptions, notes: Notes) -> Fo
     found = discover(inputs, options, notes)
     tables = [options.phenotypes] if options.phenotypes else found.phenotypic_tables
     add_phenotypes(found.entries, tables, notes, given_by_user=options.phenotypes is not None)
+    split_by_phenotypes(found.entries)
     unify_spellings(found.entries, notes)
     entries = _at_sites(found.entries, options.sites)
     return replace(found, entries=choose_versions(entries, options, notes))

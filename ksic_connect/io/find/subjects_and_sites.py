@@ -11,6 +11,8 @@ from ksic_connect.io.find.path_names import names_processing
 from ksic_connect.io.find.path_words import is_numbered, is_run_folder, names_a_group
 from ksic_connect.io.find.run_marks import marks_of, names_a_visit, visit_in, without_marks
 from ksic_connect.io.find.stated_subjects import Owner, site_prefixes, stated_owners, subject_key
+from ksic_connect.io.find.table_columns import SURE_SUBJECT_KEYS
+from ksic_connect.io.formats.text_tables import find_column
 from ksic_connect.io.notes import Notes
 
 # Judgements: so many folders of one subject each are people and not sites; fewer, if they are numbered.
@@ -39,6 +41,19 @@ def identify(paths: Sequence[Path], all_paths: Sequence[Path] = ()) -> list[Entr
     alone = _entries(paths, prefixed)
     is_same = _grouping(alone) == _grouping(kept)
     return kept if are_whole or is_same or len(people) == 1 else alone
+
+
+def split_by_phenotypes(entries: list[Entry]) -> None:
+    """Where a counter was guessed to number runs, let a table that has a subject for each file overrule."""
+    ids_of: defaultdict[tuple[str, str], dict[Entry, str]] = defaultdict(dict)
+    for entry in entries:
+        if entry.is_guess and (column := find_column(entry.phenotypes, SURE_SUBJECT_KEYS)):
+            ids_of[entry.site, entry.subject][entry] = entry.phenotypes[column]
+    for ids in ids_of.values():
+        are_several = len(set(ids.values())) > 1
+        for entry, stated in ids.items():
+            entry.subject = stated if are_several else entry.subject
+            entry.is_guess = False
 
 
 def unify_spellings(entries: list[Entry], notes: Notes) -> None:

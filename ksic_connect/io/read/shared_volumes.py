@@ -11,6 +11,8 @@ Digests = NDArray[np.uint64]
 
 # Judgement: where more volumes of one scan are alike, its values are so coarse that others match by chance.
 _LEAST_DISTINCT_SHARE = 0.75
+# A bound on memory, for scans of voxels.
+_BLOCK_VALUES = 2**20
 
 
 def volume_digests(values: NDArray[np.floating]) -> Digests:
@@ -18,6 +20,11 @@ def volume_digests(values: NDArray[np.floating]) -> Digests:
 
     A row of zeros gets 0.
     """
+    blocks = np.array_split(values, values.size // _BLOCK_VALUES + 1)
+    return np.concatenate([_digests_of_block(block) for block in blocks])
+
+
+def _digests_of_block(values: NDArray[np.floating]) -> Digests:
     with np.errstate(over="ignore"):
         single = np.where(np.isnan(values), 0, values).astype(np.float32, order="C")
     bits = (single + np.float32(0)).view(np.uint32).astype(np.uint64)  # Adding zero turns -0 into 0.
@@ -50,10 +57,9 @@ def shared_spans(scans: Sequence[Digests], n_earlier: int) -> dict[tuple[int, in
         for digest in np.intersect1d(own, repeated, assume_unique=True).tolist():
             holders[digest].append(k)
 
+    groups = set(map(tuple, holders.values()))
     spans = {}
-    for first, second in {
-        pair for some in set(map(tuple, holders.values())) for pair in combinations(some, 2)
-    }:
+    for first, second in {pair for group in groups for pair in combinations(group, 2)}:
         short, long = sorted((first, second), key=lambda k: len(scans[k]))
         places = np.flatnonzero(np.isin(scans[long], telling[short]))
         if second >= n_earlier and 2 * len(places) > len(telling[short]):

@@ -28,10 +28,10 @@ def _names_in_lists(matrices: Mapping[Path, Matrix], atlas: Atlas | None, notes:
     distinct = set(lists.values())
     if len(distinct) != 1:
         return lists
-    if atlas is None and all(ending(path) == "npz" for path in lists):
-        return {}  # Programs know the regions of such files by their numbers.
     if len(lists) < len(matrices):
         reason = "other scans have none"
+    elif atlas is None and all(ending(path) in ("npz", "mat") for path in lists):
+        return {}  # Programs know the regions of such files by their numbers.
     elif atlas and not are_regions_of(atlas, distinct.pop()):
         reason = f"they are not those of the atlas {atlas.name}"
     else:
