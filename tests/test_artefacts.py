@@ -253,6 +253,14 @@ def test_an_array_keeps_a_counting_column_with_a_warning(times, blanked, rng):
         assert KSICCovariance().fit(series).n_features_in_ == 13
 
 
+def test_the_reader_notes_a_counting_column_further_right(rng, tmp_path):
+    frame = pd.DataFrame(noise(rng)).add_prefix("area").assign(onset=0.8 * TIME)
+    frame.iloc[[4, 9]] = np.nan
+    frame.drop(index=30).to_csv(tmp_path / "p1.csv", index=False, na_rep="n/a")
+    with pytest.warns(UserWarning, match="column onset rises in even steps"):
+        load_sites(tmp_path / "p1.csv")
+
+
 def test_the_estimators_note_a_region_with_one_value(rng):
     scans = [noise(rng), noise(rng)]
     scans[1][1:, 4] = np.nan

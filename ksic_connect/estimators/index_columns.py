@@ -13,16 +13,10 @@ from ksic_connect.errors import InputError
 from ksic_connect.io.formats.counters import split_counters
 from ksic_connect.io.formats.series_matrix import Matrix, as_labels
 from ksic_connect.io.formats.text_series_labels import Header, labelled_matrix
-from ksic_connect.io.limits import MIN_VOLUMES
 from ksic_connect.io.notes import Notes
+from ksic_connect.io.read.counting_columns import mostly_rises
 from ksic_connect.io.read.mark_censored import with_time_gaps
 
-# Judgement: the steps of a clock differ by less than this share, even in single precision.
-_EVEN_STEPS = 1e-2
-# Judgement: an index rises at this share of its steps, even if it restarts with each run. No signal does.
-_MOST_STEPS = 0.9
-# Judgement: enough volumes to rule out nearly every region, so that the rest of it need not be read.
-_FIRST_VOLUMES = 21
 # Convention: what pandas calls an index that was saved or reset.
 _PANDAS_INDEX = re.compile(r"Unnamed: 0|index")
 
@@ -42,23 +36,6 @@ def split_index(frame: pd.DataFrame, values: Samples, scan: Path, notes: Notes) 
     return frame, with_time_gaps(Matrix(values, rows=rows), scan, notes)
 
 
-def note_counting_columns(values: Samples, scan: Path, notes: Notes) -> None:
-    """Add a note for a column that rises in even steps, gaps aside. Unnamed or further right, it is kept."""
-    kept = np.flatnonzero(~censored_volumes(values))
-    if len(kept) < MIN_VOLUMES:
-        return
-    for column in np.flatnonzero(_mostly_rises(values[kept[:_FIRST_VOLUMES]])):
-        steps = np.diff(values[kept, column])
-        ticks = steps / np.quantile(steps[steps > 0], 0.25, method="lower")
-        if np.mean((ticks > 0) & (np.abs(ticks - ticks.round()) < _EVEN_STEPS)) >= _MOST_STEPS:
-            notes.add(
-                f"column {column} rises in even steps, as an index does, but is taken for a region. "
-                "If it is none, drop it.",
-                scan,
-            )
-            return
-
-
 def _starts_with_index(name: str, values: Samples, scan: Path, notes: Notes) -> bool:
     """Tell whether the first column of the uncensored volumes is no signal, by its name and its values."""
     if len(values) < 2:
@@ -67,7 +44,7 @@ def _starts_with_index(name: str, values: Samples, scan: Path, notes: Notes) -> 
     if not _is_named_as_index(name, values, scan):
         increases = bool((np.diff(column) > 0).all())
         return increases and bool(split_counters(Matrix(values, columns=(name,)), scan, Notes()).rows)
-    if _PANDAS_INDEX.fullmatch(name) or _mostly_rises(column):
+    if _PANDAS_INDEX.fullmatch(name) or mostly_rises(column):
         return True
     notes.add(
         f"column {name!r} is named like an index, but does not increase, so it is taken for a region. "
@@ -84,7 +61,3 @@ def _is_named_as_index(name: str, values: Samples, scan: Path) -> bool:
         )
     except InputError:  # A name that a file's header could not have.
         return False
-
-
-def _mostly_rises(values: Samples) -> Any:
-    return (np.diff(values, axis=0) > 0).mean(axis=0) >= _MOST_STEPS

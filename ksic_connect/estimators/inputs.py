@@ -20,10 +20,11 @@ from ksic_connect.data.read_options import BUILT_IN_ATLASES
 from ksic_connect.data.scans import Scan, Site
 from ksic_connect.data.space import Space
 from ksic_connect.errors import InputError
-from ksic_connect.estimators.index_columns import note_counting_columns, split_index
+from ksic_connect.estimators.index_columns import split_index
 from ksic_connect.io.atlases.load_atlas import load_atlas
 from ksic_connect.io.formats.series_matrix import counting_ids
 from ksic_connect.io.notes import Notes
+from ksic_connect.io.read.counting_columns import note_counting_columns
 from ksic_connect.io.read.mark_censored import note_nearly_empty_regions
 
 # nilearn's ``fetch_abide_pcp`` puts the series under this prefix and the atlas's name.
@@ -120,7 +121,7 @@ def _without_indexes(given: list[Any]) -> tuple[list[Any], list[Samples]]:
         series = _as_floats(table)
         if _has_names(table):
             table, series = split_index(table, series, name, notes)
-        note_counting_columns(series, name, notes)
+        note_counting_columns(series, range(series.shape[1]), name, notes)
         note_nearly_empty_regions(series, name, notes)
         tables.append(table)
         all_series.append(series)

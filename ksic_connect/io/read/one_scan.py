@@ -16,6 +16,7 @@ from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.formats.file_access import checksum
 from ksic_connect.io.notes import Notes
 from ksic_connect.io.read.clean import clean
+from ksic_connect.io.read.counting_columns import note_counting_columns
 from ksic_connect.io.read.extraction import RawScan
 from ksic_connect.io.read.mark_censored import mark_missing
 from ksic_connect.io.read.repetition_time import choose_t_r, sidecar_t_rs
@@ -84,6 +85,7 @@ class ScanMaker:
             )
         series = mark_missing(tables.in_place(raw.matrix.values), path, self._notes)
         require_usable(series, regions, path)
+        note_counting_columns(series, regions, path, self._notes)
 
         artefact = None
         if options.confounds or options.detrend or options.filters:
