@@ -256,9 +256,10 @@ def test_a_region_with_one_value_is_missing_with_a_note(simulate, load):
     assert np.flatnonzero(missing_regions(found)).tolist() == [2] and censored_in(found) == []
 
 
-def test_blanked_rows_may_lack_their_time(simulate, save_table, read, only):
+@pytest.mark.parametrize("name", ["time", "t", "Zeit", "Unnamed: 0", ""])
+def test_blanked_rows_may_lack_their_time(name, simulate, save_table, read, only):
     frame = pd.DataFrame(simulate(), columns=NAMES)
-    frame.insert(0, "time", 0.8 * frame.index)
+    frame.insert(0, name, 0.8 * frame.index)
     frame.iloc[[0, 6, 7]] = np.nan
     series = only(read(save_table("p1.tsv", frame.drop(index=[8, 20])))).series[0]
     assert series.shape == (len(frame), len(NAMES)) and censored_in(series) == [0, 6, 7, 8, 20]

@@ -108,7 +108,7 @@ def test_a_list_does_not_part_scans_from_the_atlas_or_each_other(save_any, simul
     save_any("sub-2", bold=truth[1])
     study = read()
     np.testing.assert_array_equal(only(study).series, truth)
-    assert "other scans have none" in str(study.notes) or only(study).scans[0].file.suffix == ".npz"
+    assert "other scans have none" in str(study.notes)
 
 
 def test_series_among_other_matrices(save_any, simulate, read, only):

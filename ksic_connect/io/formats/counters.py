@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ksic_connect.data.missing import censored_volumes
 from ksic_connect.io.formats.series_matrix import Matrix, as_labels
 from ksic_connect.io.limits import MIN_VOLUMES
 from ksic_connect.io.notes import Notes
@@ -51,6 +52,7 @@ def _first_row_counts(values: NDArray[np.floating]) -> bool:
 
 
 def _first_column_counts(values: NDArray[np.floating]) -> bool:
+    values = values[~censored_volumes(values)]
     return values.shape[1] > 1 and _counts(values[:, 0], values[:, 1:])
 
 

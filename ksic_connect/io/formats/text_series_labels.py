@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ksic_connect.data.missing import censored_volumes
 from ksic_connect.errors import InputError
 from ksic_connect.io.formats.comments import are_plain_words, is_comment, is_prose, may_be_prose
 from ksic_connect.io.formats.series_matrix import MARKED_ID, Matrix, as_labels, is_count, region_id
@@ -181,7 +182,7 @@ def labelled_matrix(
     if header.names and n_text_columns:
         corner = column_key(header.names[n_text_columns - 1])
     names = header.names[n_text_columns:]
-    while names and _is_index(names[0], values[:, 0]):
+    while names and _is_index(names[0], values[~censored_volumes(values), 0]):
         corner = column_key(names.pop(0))
         rows = as_labels(values[:, 0])
         values = values[:, 1:]
