@@ -77,13 +77,13 @@ LAYOUTS = {
     "sub-CTL_{1,2,3,4,5}/ts.csv": "study: sub-CTL_1 sub-CTL_2 sub-CTL_3 sub-CTL_4 sub-CTL_5",
     "sub-0{1,2}_00{1,2,3,4,5}.csv": "study: " + " ".join(expand("sub-0{1,2}_00{1,2,3,4,5}")),
     "{ab,cd,ef,gh,ij}/sub-01_timeseries.tsv": "study: ab cd ef gh ij",
-    "MR_00{1,2,3}_timeseries.csv": "study: MR_001 MR_002 MR_003",
+    "MR_00{1,2,3}_timeseries.csv": "study: MR_001_timeseries MR_002_timeseries MR_003_timeseries",
     "MR_00{1,2}/MR_00<1>_run{1,2}.csv": "study: MR_001*2 MR_002*2",
     "2019_00{1,2,3}.csv": "study: 2019_001 2019_002 2019_003",
     "{anna_berg,anna_lund,ben_holm}_run-1.csv": "study: anna_berg anna_lund ben_holm",
     "{1,2}_0{1,2,3,4,5}.csv": "study: 1_01 1_02 1_03 1_04 1_05 2_01 2_02 2_03 2_04 2_05",
     # Numbered people, who are not runs
-    "rest_00{1,2,3}.csv": "study: 001 002 003",
+    "rest_00{1,2,3}.csv": "study: rest_001 rest_002 rest_003",
     "scan{1,2,3}.csv": "study: scan1 scan2 scan3",
     "session_{700101,700102}.csv": "study: session_700101 session_700102",
     "{patient,control}_{1,2}.csv": "study: control_1 control_2 patient_1 patient_2",
@@ -216,6 +216,9 @@ def test_a_mix_is_refused_and_each_printed_choice_works(pattern, n_variants, exp
     with pytest.raises(InputError, match="mixes") as refusal:
         index(pattern)
     chosen = [index(**options) for options in choices(refusal.value)]
+    for one in chosen:
+        for entry in one.entries:
+            entry.subject = entry.short_id or entry.subject
     assert [roster(one) for one in chosen] == [expected] * n_variants
     assert len({entry.file for one in chosen for entry in one.entries}) == len(expand(pattern))
 
@@ -338,6 +341,13 @@ def test_a_counter_is_not_looked_up_as_a_subject(index, write):
     write("study/participants.csv", "subject,age\n1,9\n2,10\n3,11\n")
     found = index("0{1,2,3}/{1,2}.csv")
     assert [entry.phenotypes["age"] for entry in found.entries] == ["9", "9", "10", "10", "11", "11"]
+
+
+def test_a_table_may_list_subjects_without_the_words_that_all_names_have(index, write):
+    write("study/participants.csv", "subject,age\nMR_001,9\nMR_002,10\n")
+    found = index("ts_MR_00{1,2}_shen.csv")
+    assert roster(found) == "study: ts_MR_001_shen ts_MR_002_shen"
+    assert [entry.phenotypes["age"] for entry in found.entries] == ["9", "10"]
 
 
 def test_sessions_and_runs_are_kept(index):

@@ -32,7 +32,8 @@ class Roster:
             prefixed = f"{entry.prefix}_{entry.subject}" if entry.prefix else ""
             # In 07/1.csv, the name counts the runs of subject 07.
             is_counter = stem(entry.file).isdecimal() and not entry.in_manifest
-            for rank, name in enumerate((prefixed, "" if is_counter else stem(entry.file), entry.subject)):
+            names = (prefixed, "" if is_counter else stem(entry.file), entry.subject, entry.short_id)
+            for rank, name in enumerate(names):
                 if name:
                     self._exact[subject_key(name)].setdefault(entry, rank)
         self._spellings = _spellings(self._exact)

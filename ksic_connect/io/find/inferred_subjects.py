@@ -87,8 +87,14 @@ def inferred_owners(paths: Sequence[Path]) -> dict[Path, Owner]:
         for file, folder in folders_of.items()
     }
     named = [person for person in people if person.trails[0].file not in owners]
-    for person, subject in zip(named, _ids_in_names(named), strict=True):
-        owners |= {trail.file: Owner(subject, home_folder(trail.file)) for trail in person.trails}
+    have_one_name = all(len({trail.name for trail in person.trails}) == 1 for person in named)
+    for person, short_id in zip(named, _ids_in_names(named), strict=True):
+        # Where only marks tell a subject's files apart, programs know the subject by the whole name.
+        name = person.trails[0].name
+        is_whole = have_one_name and not re.match(r"\d{3,}_", name)
+        subject = name.removeprefix("ROISignals_") if is_whole else short_id
+        for trail in person.trails:
+            owners[trail.file] = Owner(subject, home_folder(trail.file), short_id=short_id)
     guessed = {trail.file for person in people if person.is_guess for trail in person.trails}
     return {file: owner._replace(is_guess=file in guessed) for file, owner in owners.items()}
 

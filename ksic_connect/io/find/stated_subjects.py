@@ -31,11 +31,12 @@ _REST_OF_ID = re.compile(r"([-_][^\W\d_]{1,4})?[-_](?P<last>[^\W\d_]*\d[^\W_]*)|
 
 
 class Owner(NamedTuple):
-    """A scan's subject, the folder that stands for its site, and whether a counter was guessed at."""
+    """A scan's subject, and the folder that stands for its site. `Entry` describes the rest."""
 
     subject: str
     site_folder: Path
     is_guess: bool = False
+    short_id: str = ""
 
 
 class _Statement(NamedTuple):

@@ -38,9 +38,13 @@ def identify(paths: Sequence[Path], all_paths: Sequence[Path] = ()) -> list[Entr
     kept = [entry for entry in among_all if entry.file in chosen]
     people = {(entry.site, entry.subject) for entry in kept}
     are_whole = all(entry.file in chosen for entry in among_all if (entry.site, entry.subject) in people)
+    if are_whole or len(people) == 1:
+        return kept
     alone = _entries(paths, prefixed)
-    is_same = _grouping(alone) == _grouping(kept)
-    return kept if are_whole or is_same or len(people) == 1 else alone
+    if _grouping(alone) == _grouping(kept):
+        for entry, among_others in zip(alone, kept, strict=True):
+            entry.site = among_others.site
+    return alone
 
 
 def split_by_phenotypes(entries: list[Entry]) -> None:
@@ -90,6 +94,7 @@ def _entries(paths: Sequence[Path], prefixed: dict[Path, re.Match[str]]) -> list
         else:
             entry = Entry(path, owners[path].subject, site_folders[owners[path].site_folder].name or "site")
             entry.is_guess = owners[path].is_guess
+            entry.short_id = owners[path].short_id
         marks = marks_of(path)
         entry.session = marks.get("session") or visit_in(path)
         entry.run = marks.get("run", "")
@@ -130,9 +135,9 @@ def _without_lone_sites(owners: dict[Path, Owner]) -> dict[Path, Owner]:
         return owners
     keeps_id = are_distinct and (are_stated or not are_numbered)
     moved = {}
-    for path, (subject, site_folder, _) in owners.items():
-        folder = folder_of[site_folder]
-        moved[path] = Owner(subject if keeps_id else folder.name, folder.parent)
+    for path, owner in owners.items():
+        folder = folder_of[owner.site_folder]
+        moved[path] = Owner(owner.subject if keeps_id else folder.name, folder.parent)
     return moved
 
 
