@@ -132,7 +132,8 @@ def _without_indexes(given: list[Any]) -> tuple[list[Any], list[Samples]]:
 
 def _warn_of_artefacts(site: Site) -> list[Artefact | None]:
     """What holds much of each scan's variance, if anything. One warning names all the scans of a kind."""
-    artefacts = [find_artefact(series) for series in site.series]
+    # The reader saw the series before a filter could hide an artefact.
+    artefacts = [scan.artefact or find_artefact(scan.series) for scan in site.scans]
     names = [
         f"Scan {number} ({scan.file.name})" if scan.file else f"Scan {number}"
         for number, scan in enumerate(site.scans)

@@ -367,3 +367,11 @@ def test_an_artefact_does_not_make_a_bare_table_look_transposed(volumes, factor,
     series = rng.normal(1000, 1, (80, 8))
     series[volumes] *= factor
     assert only(read(write("a.txt", series))).series[0].shape == (80, 8)
+
+
+@pytest.mark.parametrize("pattern", ["motion*", "m*"])
+def test_a_wildcard_for_motion_is_not_one_for_spikes(pattern, simulate, write, save_table, read):
+    write("a.tsv", header=NAMES)
+    save_table("a_confounds.tsv", {"trans_x": simulate()[:, 0]})
+    study = read(confounds=pattern)
+    assert "has no column" in study.left_out[0].reason and study.notes == []

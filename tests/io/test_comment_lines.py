@@ -101,3 +101,14 @@ def test_above_labels(row, write):
     for remark in REMARKS:
         names = load_atlas("cc200", write("labels.txt", f"{remark}\n{rows}\n")).table["name"]
         assert list(names) == [f"n{k}" for k in range(1, 201)]
+
+
+@pytest.mark.parametrize(
+    "comment", ["Generated Mon Dec 21 04:1{}:02 2026", "Mean ROI time series subject s{}"]
+)
+def test_a_stamp_with_a_word_for_each_column_is_no_header(comment, write, read, only):
+    for k in range(3):
+        path = write(f"s{k}.txt")
+        path.write_text(f"# {comment.format(k)}\n" + path.read_text().replace("\t", " "))
+    site = only(read())
+    assert (len(site.scans), site.regions) == (3, tuple("123456"))

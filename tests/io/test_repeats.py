@@ -30,6 +30,7 @@ CHANGES = {
     "a third": lambda x, rng: x[:40],
     "censored": censored,
     "both ends": lambda x, rng: x[5:-5, ::-1],
+    "both ends, in other units": lambda x, rng: 3 * x[5:-5].round(2),
     "scrubbed": lambda x, rng: x[rng.random(len(x)) > 0.1],
 }
 
@@ -81,7 +82,7 @@ def test_a_join_is_kept_where_only_one_of_its_runs_is_there(simulate, write, rea
 
 
 @pytest.mark.parametrize(
-    "pattern", ["{version}/sub-{k}.csv", "{version}_p{k}.csv", "{version}_000000{k}.csv"]
+    "pattern", ["{version}/sub-{k}.csv", "{version}_p{k}.csv", "{version}{k}.csv", "{version}_000000{k}.csv"]
 )
 def test_versions_that_look_like_sites_or_groups_are_refused(pattern, simulate, write, read):
     for k in range(1, 5):

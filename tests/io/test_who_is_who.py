@@ -74,6 +74,13 @@ LAYOUTS = {
     "sub-{002_S_0295,011_S_0020}/func/sub-<1>_task-rest_timeseries.tsv": "study: sub-002_S_0295 sub-011_S_0020",
     "sub-{HC,PD}_0{1,2}/func/sub-<1>_0<2>_task-rest_run-{1,2}_timeseries.tsv": "study: sub-HC_01*2 sub-HC_02*2 sub-PD_01*2 sub-PD_02*2",
     "sub-NDAR_INV{1A2B,7XYZ,ABCD}_timeseries.tsv": "study: sub-NDAR_INV1A2B sub-NDAR_INV7XYZ sub-NDAR_INVABCD",
+    "sub-0{1,2}_0{1,2}/func/sub-0<1>_0<2>_task-rest_timeseries.tsv": "study: sub-01_01 sub-01_02 sub-02_01 sub-02_02",
+    "sub-{HC,SZ}_{1,2}/sub-<1>_<2>_timeseries.tsv": "study: sub-HC_1 sub-HC_2 sub-SZ_1 sub-SZ_2",
+    "sub-pat_{anna,ben}/func/sub-pat_<1>_timeseries.tsv": "study: sub-pat_anna sub-pat_ben",
+    "{Bern,Oslo,Rome}/{a,b}.csv": "Bern: a b; Oslo: a b; Rome: a b",
+    "{Bern,Oslo,Rome}/{1,2}.csv": "Bern: 1 2; Oslo: 1 2; Rome: 1 2",
+    "{Bern,Oslo}/{anna,ben}.csv": "Bern: anna ben; Oslo: anna ben",
+    "{rest,movie}/sub-{1,2}.csv": "study: sub-1*2 sub-2*2",
     "sub-CTL_{1,2,3,4,5}/ts.csv": "study: sub-CTL_1 sub-CTL_2 sub-CTL_3 sub-CTL_4 sub-CTL_5",
     "sub-0{1,2}_00{1,2,3,4,5}.csv": "study: " + " ".join(expand("sub-0{1,2}_00{1,2,3,4,5}")),
     "{ab,cd,ef,gh,ij}/sub-01_timeseries.tsv": "study: ab cd ef gh ij",
@@ -179,6 +186,11 @@ MIXES = [
     ("sub0{1,2}_pipeline_{1,2}.csv", 2, "study: sub01 sub02"),
     ("sub0{1,2}_e{1,2,3}.csv", 3, "study: sub01 sub02"),
     ("sub0{1,2}_00{0,1}.netts", 2, "study: sub01 sub02"),
+    ("p0{1,2}_s{4,8}.csv", 2, "study: p01 p02"),
+    ("{anna,ben}_{raw,gsr,scrub}.csv", 3, "study: anna ben"),
+    ("{anna,ben}/{aal,shen}.csv", 2, "study: anna ben"),
+    ("sub-01_{aal116,cc200}.csv", 2, "study: sub-01"),
+    ("sub-0{1,2}_roi_{7,17}.csv", 2, "study: sub-01 sub-02"),
     ("sub-{1,2}_fwhm_{4,6}.csv", 2, "study: sub-1 sub-2"),
     ("sub0{1,2}_rest{,_gsr}.csv", 2, "study: sub01 sub02"),
     ("{w,sw}sub-0{1,2}.csv", 2, "study: sub-01 sub-02"),
@@ -218,7 +230,7 @@ def test_a_mix_is_refused_and_each_printed_choice_works(pattern, n_variants, exp
     chosen = [index(**options) for options in choices(refusal.value)]
     for one in chosen:
         for entry in one.entries:
-            entry.subject = entry.short_id or entry.subject
+            entry.subject = entry.subject if entry.is_guess else entry.alias or entry.subject
     assert [roster(one) for one in chosen] == [expected] * n_variants
     assert len({entry.file for one in chosen for entry in one.entries}) == len(expand(pattern))
 
@@ -258,6 +270,8 @@ def test_choosing_whole_subjects_does_not_change_who_they_are(pattern, text, exp
         ("{one,other}/sub-{1,2}.csv one/sub-3.csv", "share subject ids"),
         ("{full,short}_{700101,700102}.csv", "share subject ids"),
         ("rest_0{1,2,3,4,5}/ts.csv", "read as one subject"),
+        ("subject_1_0{1,2,3}.csv", "read as one subject's runs"),
+        ("{gsr,raw}_p0{1,2,3}.csv", "have one number"),
         ("{young,old}_{1,2}.csv", "read as one subject's runs"),
         ("{HC,PD}_{1,2}.csv", "read as people"),
         ("OAS3000{1,2}_MR_d0{100,757}/ts.csv", "have one number"),
@@ -348,6 +362,24 @@ def test_a_table_may_list_subjects_without_the_words_that_all_names_have(index, 
     found = index("ts_MR_00{1,2}_shen.csv")
     assert roster(found) == "study: ts_MR_001_shen ts_MR_002_shen"
     assert [entry.phenotypes["age"] for entry in found.entries] == ["9", "10"]
+
+
+def test_a_table_of_longer_ids_settles_a_counter(index, write):
+    write("study/participants.csv", "subject,age\nsub-01_01,9\nsub-01_02,10\n")
+    assert roster(index("sub-01_0{1,2}.csv")) == "study: sub-01_01 sub-01_02"
+
+
+@pytest.mark.parametrize(("sessions", "age"), [("1,2", ""), ("0,1", "15")])
+def test_choosing_a_session_does_not_shift_the_visits(sessions, age, index, write):
+    write("study/participants.csv", "subject,visit,age\nsub-1,0,10\nsub-1,1,15\n")
+    (entry,) = index(f"sub-1_ses-{{{sessions}}}.csv", match=("ses-1",)).entries
+    assert entry.phenotypes["age"] == age
+
+
+def test_a_manifest_of_two_pipelines_gets_a_note(write):
+    files = [write(f"sub-1_reg-{name}_timeseries.tsv").name for name in "ab"]
+    manifest = write("list.csv", f"file,subject\n{files[0]},1\n{files[1]},1\n")
+    assert "reg-a, reg-b" in index_study([manifest], ReadOptions()).notes.lines()[0]
 
 
 def test_sessions_and_runs_are_kept(index):

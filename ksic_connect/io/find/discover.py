@@ -14,6 +14,7 @@ from ksic_connect.io.find.match_choices import holds
 from ksic_connect.io.find.path_names import is_standard_scan
 from ksic_connect.io.find.path_words import common_folder
 from ksic_connect.io.find.phenotype_files import is_phenotypic
+from ksic_connect.io.find.run_marks import session_of
 from ksic_connect.io.find.subjects_and_sites import identify
 from ksic_connect.io.find.walk import walk
 from ksic_connect.io.formats.endings import SCAN_FORMATS, ending
@@ -25,11 +26,15 @@ _LEVELS_UP = 4
 
 @dataclass(frozen=True)
 class Found:
-    """The scans of the input, and the phenotypic tables and ABIDE atlas images beside or above them."""
+    """The scans of the input, and the phenotypic tables and ABIDE atlas images beside or above them.
+
+    ``sessions`` has the labels of all scans, including those that ``--match`` leaves out.
+    """
 
     entries: list[Entry]
     phenotypic_tables: list[Path]
     atlas_images: list[Path]
+    sessions: set[str]
 
 
 def discover(inputs: Sequence[Path], options: ReadOptions, notes: Notes) -> Found:
@@ -67,7 +72,8 @@ def discover(inputs: Sequence[Path], options: ReadOptions, notes: Notes) -> Foun
         conditions += [f"lacks {text!r}" for text in options.exclude]
         raise InputError(f"No scan's path {' and '.join(conditions)}. Check --match and --exclude.")
 
-    found = Found(entries, kinds.phenotypic_tables, kinds.atlas_images)
+    sessions = {session_of(path) for path in kinds.scans}
+    found = Found(entries, kinds.phenotypic_tables, kinds.atlas_images, sessions)
     if any(entry.prefix or is_standard_scan(entry.file) for entry in entries):
         _add_files_above(_folders_above(inputs), found)
     if standard := [entry.file for entry in listed if is_standard_scan(entry.file)]:

@@ -18,8 +18,8 @@ class Entry:
         The site as the file's name gives it, if it does.
     session, run : str
         The labels in its path, such as ``"1"`` for ``ses-1``; ``""`` if it has none.
-    short_id : str
-        The subject without the words that all names have, as a table may list it; or ``""``.
+    alias : str
+        Another id, such as the subject without the words that all names have, that a table may list.
     is_guess : bool
         A counter in its path could number runs or people.
     in_manifest : bool
@@ -35,7 +35,7 @@ class Entry:
     prefix: str = ""
     session: str = ""
     run: str = ""
-    short_id: str = ""
+    alias: str = ""
     is_guess: bool = False
     in_manifest: bool = False
     phenotypes: dict[str, str] = field(default_factory=dict)

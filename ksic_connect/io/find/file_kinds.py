@@ -32,6 +32,8 @@ _BIDS_SIDE_FILE = re.compile(
     rf"_({_SIDE_WORDS}|mask|boldref|T[12]w|probseg|boldmap|morph|conmat|alff|reho|scans)$"
     r"|desc-confounds|_stat-[^_]+.*(?<!_timeseries)$"
 )
+# The tables that are read with the scan of the same name.
+_RUN_TABLES = ("confounds", "outliers")
 _HDF5 = ("h5", "hdf5")
 _NEVER_A_SCAN = re.compile(r"^readme|labels$", re.IGNORECASE)
 _ATLAS_IMAGE = re.compile(r".*_(roi_atlas|mask_pad)|cc[24]00|rois_3mm", re.IGNORECASE)
@@ -80,6 +82,8 @@ def sort_files(files: list[Path], notes: Notes) -> FileKinds:
     scans = set(_without_strays([path for path in candidates if not _is_aside(path)] or candidates))
     kinds.scans = [path for path in files if path in scans]
     used = {*scans, *manifests, *kinds.phenotypic_tables, *kinds.atlas_images}
+    run_tables = {scan.with_name(f"{stem(scan)}_{kind}") for scan in scans for kind in _RUN_TABLES}
+    used |= {path for path in files if path.with_name(stem(path) or path.name) in run_tables}
     for path in files:
         if path not in used and _could_be_scan(path, found_scans=bool(scans)):
             notes.add("not read as scans. If they are, list them in a manifest.", path)

@@ -32,7 +32,7 @@ class Roster:
             prefixed = f"{entry.prefix}_{entry.subject}" if entry.prefix else ""
             # In 07/1.csv, the name counts the runs of subject 07.
             is_counter = stem(entry.file).isdecimal() and not entry.in_manifest
-            names = (prefixed, "" if is_counter else stem(entry.file), entry.subject, entry.short_id)
+            names = (prefixed, "" if is_counter else stem(entry.file), entry.subject, entry.alias)
             for rank, name in enumerate(names):
                 if name:
                     self._exact[subject_key(name)].setdefault(entry, rank)

@@ -80,7 +80,8 @@ def find_scans(inputs: Sequence[Path], options: ReadOptions, notes: Notes) -> Fo
     _check_options(options)
     found = discover(inputs, options, notes)
     tables = [options.phenotypes] if options.phenotypes else found.phenotypic_tables
-    add_phenotypes(found.entries, tables, notes, given_by_user=options.phenotypes is not None)
+    is_given = options.phenotypes is not None
+    add_phenotypes(found.entries, tables, notes, given_by_user=is_given, sessions=found.sessions)
     split_by_phenotypes(found.entries)
     unify_spellings(found.entries, notes)
     entries = _at_sites(found.entries, options.sites)

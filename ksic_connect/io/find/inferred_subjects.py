@@ -88,13 +88,13 @@ def inferred_owners(paths: Sequence[Path]) -> dict[Path, Owner]:
     }
     named = [person for person in people if person.trails[0].file not in owners]
     have_one_name = all(len({trail.name for trail in person.trails}) == 1 for person in named)
-    for person, short_id in zip(named, _ids_in_names(named), strict=True):
+    for person, alias in zip(named, _ids_in_names(named), strict=True):
         # Where only marks tell a subject's files apart, programs know the subject by the whole name.
         name = person.trails[0].name
         is_whole = have_one_name and not re.match(r"\d{3,}_", name)
-        subject = name.removeprefix("ROISignals_") if is_whole else short_id
+        subject = name.removeprefix("ROISignals_") if is_whole else alias
         for trail in person.trails:
-            owners[trail.file] = Owner(subject, home_folder(trail.file), short_id=short_id)
+            owners[trail.file] = Owner(subject, home_folder(trail.file), alias=alias)
     guessed = {trail.file for person in people if person.is_guess for trail in person.trails}
     return {file: owner._replace(is_guess=file in guessed) for file, owner in owners.items()}
 

@@ -9,6 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
+from ksic_connect.data.read_options import BUILT_IN_ATLASES
 from ksic_connect.io.find.path_words import has_long_number, is_data_word, is_numbered, names_a_group
 from ksic_connect.io.find.run_marks import (
     FEW_RUNS,
@@ -46,15 +47,22 @@ def judge(words: Collection[str], labels: Collection[str], are_folders: bool) ->
         series[re.sub(r"\d+", "0", word)].append(word)
     verdicts = [_of_numbers(members, labels, are_folders) for members in series.values() if len(members) > 1]
     if others := [members[0] for members in series.values() if len(members) == 1]:
-        verdicts.append(Verdict(_words_are_kinds(others, labels)))
+        verdicts.append(Verdict(_words_are_kinds(others, labels, are_folders)))
     return Verdict(all(one.are_kinds for one in verdicts), any(one.is_guess for one in verdicts))
 
 
-def _words_are_kinds(words: Collection[str], labels: Collection[str]) -> bool:
+def _words_are_kinds(words: Collection[str], labels: Collection[str], are_folders: bool) -> bool:
     """Decide for words such as ``raw, clean``, which could also be ``anna, ben``."""
-    if any(is_data_word(word) or names_a_run(word) for word in words) or _most(map(is_numbered, labels)):
+    if any(map(_is_no_name, words)) or _most(map(is_numbered, labels)):
         return len(words) <= max(len(labels), MOST_RUNS)
-    return len(words) <= len(labels) and not _most(map(str.isupper, labels))
+    if _most(map(str.isupper, labels)) or all(len(word) == 1 for word in words):
+        return False
+    return len(words) < len(labels) if are_folders else len(words) <= max(len(labels), FEW_RUNS)
+
+
+def _is_no_name(word: str) -> bool:
+    is_run = names_a_run(word) or not without_occasions(word)
+    return is_run or is_data_word(word) or word in BUILT_IN_ATLASES
 
 
 def _of_numbers(words: Collection[str], labels: Collection[str], are_folders: bool) -> Verdict:
@@ -64,7 +72,9 @@ def _of_numbers(words: Collection[str], labels: Collection[str], are_folders: bo
     sizes = [_ROUND_NUMBER.fullmatch(word) for word in words]
     if all(found and (found["letters"] or labels_count) for found in sizes):
         return Verdict(True)
-    if any(map(_NUMBERED_PERSON.fullmatch, words)):
+    # In p01_s4 and p01_s8, the second number is a setting.
+    is_setting = labels_count and not are_folders and not are_counter(words) and max(map(len, words)) < 3
+    if any(map(_NUMBERED_PERSON.fullmatch, words)) and not is_setting:
         return Verdict(False)
     if are_counter(words) or not any(map(without_occasions, words)):
         return _of_counter(words, labels, labels_count, are_folders)
@@ -86,6 +96,7 @@ def _of_counter(
     may_be_sites = is_padded or _most(map(str.isupper, labels))
     if are_folders:
         are_runs = not may_be_sites and len(words) < len(labels)
+        are_runs &= len(labels) > FEW_RUNS or _most(map(str.islower, labels))
     else:
         are_runs = len(labels) > FEW_RUNS if may_be_sites else len(words) <= len(labels)
     return Verdict(are_few and are_runs, is_guess=are_few)

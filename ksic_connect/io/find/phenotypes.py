@@ -1,7 +1,7 @@
 """Phenotypic tables: a row for each subject or visit, which gives scans their site, motion and phenotypes."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -29,12 +29,14 @@ from ksic_connect.io.notes import Notes, some
 class _Study:
     """The scans, looked up by subject and by folder, so that a table costs no more than its own rows."""
 
-    def __init__(self, entries: list[Entry], given_by_user: bool, notes: Notes) -> None:
+    def __init__(
+        self, entries: list[Entry], given_by_user: bool, sessions: Iterable[str], notes: Notes
+    ) -> None:
         self.listings: dict[Entry, list[Listing]] = defaultdict(list)
         self._given_by_user = given_by_user
         self._notes = notes
         self._roster = Roster(entries)
-        self._occasions = occasions_of(entries)
+        self._occasions = occasions_of(entries, sessions)
         self._subjects = {entry.subject for entry in entries}
         self._subjects_below = defaultdict(set)
         for entry in entries:
@@ -184,11 +186,18 @@ def _of_all_sheets(listings: list[Listing], path: Path, notes: Notes) -> Listing
     )
 
 
-def add_phenotypes(entries: list[Entry], paths: Sequence[Path], notes: Notes, *, given_by_user: bool) -> None:
+def add_phenotypes(
+    entries: list[Entry],
+    paths: Sequence[Path],
+    notes: Notes,
+    *,
+    given_by_user: bool,
+    sessions: Iterable[str] = (),
+) -> None:
     """Give each entry its site, motion and phenotypes from the tables that list it, the nearest first."""
     if not paths:
         return
-    study = _Study(entries, given_by_user, notes)
+    study = _Study(entries, given_by_user, sessions, notes)
     for path in paths:
         try:
             study.add_file(path.absolute())

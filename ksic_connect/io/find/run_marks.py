@@ -103,7 +103,8 @@ def names_a_visit(name: str) -> bool:
     return re.fullmatch(_VISIT, name, re.IGNORECASE) is not None
 
 
-def visit_in(path: Path) -> str:
-    """Give the last folder, or word of a file's name, that names a visit, or ``""``."""
+def session_of(path: Path) -> str:
+    """Give the session that a path marks, or else its last folder or word that names a visit, or ``""``."""
     text = "/".join((*filter(names_a_visit, path.parent.parts[-BIDS_LEVELS:]), stem(path)))
-    return next(reversed(re.findall(rf"(?<![^\W_])(?:{_VISIT})(?![^\W_])", text, re.IGNORECASE)), "")
+    visits = re.findall(rf"(?<![^\W_])(?:{_VISIT})(?![^\W_])", text, re.IGNORECASE)
+    return marks_of(path).get("session") or next(reversed(visits), "")

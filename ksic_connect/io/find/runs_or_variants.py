@@ -76,20 +76,23 @@ def differences(words_of: dict[Path, _Words]) -> dict[Path, _Words]:
     return {file: tuple(sorted(count - shared)) for file, count in counts.items()}
 
 
-def _refuse_known_marks(entries: Sequence[Entry]) -> None:
-    """Refuse marks of processing that differ anywhere in the input, between subjects too."""
-    marks_of_file = {entry.file: processing(entry.file) for entry in entries}
+def mixed_marks(entries: Sequence[Entry]) -> dict[str, list[str]]:
+    """Give the values of each mark of processing that differs anywhere, between subjects too."""
     values = defaultdict(set)
-    for marks in marks_of_file.values():
-        for kind, mark in marks.items():
+    for entry in entries:
+        for kind, mark in processing(entry.file).items():
             values[kind].add(mark)
-    mixed = sorted(kind for kind in values if len(values[kind]) > 1)
+    return {kind: sorted(values[kind]) for kind in sorted(values) if len(values[kind]) > 1}
+
+
+def _refuse_known_marks(entries: Sequence[Entry]) -> None:
+    mixed = mixed_marks(entries)
     if not mixed:
         return
     variants = defaultdict(list)
-    for file, marks in marks_of_file.items():
-        variants[tuple(marks.get(kind) for kind in mixed)].append(file)
-    raise mix_error(list(variants.values()), f"it has {some(sorted(values[mixed[0]]))}")
+    for entry in entries:
+        variants[tuple(map(processing(entry.file).get, mixed))].append(entry.file)
+    raise mix_error(list(variants.values()), f"it has {some(next(iter(mixed.values())))}")
 
 
 def _words(file: Path, subject: str, root: Path) -> _Words:
@@ -122,7 +125,14 @@ def _without_runs(
         counters.add("test")
     subjects = [_without(words, counters) for words in subjects]
 
-    subjects = [_without(words, {_ID, *_names_of_runs(words, words_of)}) for words in subjects]
+    # The scanner's series numbers differ from subject to subject. Settings, as in roi_7 and roi_17, do not.
+    numbers = [
+        {int(word) for own in words.values() for word in own if word.isdecimal()} for words in subjects
+    ]
+    are_series = len({frozenset(own) for own in numbers if own}) > 1
+    for k, own in enumerate(numbers):
+        may_count = are_series or (bool(own) and max(own) - min(own) < len(own))
+        subjects[k] = _without(subjects[k], {_ID, *_names_of_runs(subjects[k], words_of, may_count)})
 
     # A series number or a hash that no other file has cannot be a way of processing all subjects.
     n_files_with = Counter(word for words in words_of.values() for word in set(words))
@@ -130,7 +140,7 @@ def _without_runs(
     return [_without(words, one_off) if _are_marked(list(words)) else words for words in subjects]
 
 
-def _names_of_runs(own_words: dict[Path, _Words], words_of: dict[Path, _Words]) -> set[str]:
+def _names_of_runs(own_words: dict[Path, _Words], words_of: dict[Path, _Words], may_count: bool) -> set[str]:
     """Give a subject's words that name runs: ``rest``, ``motor`` after ``task``, ``7`` after the id."""
     names = set()
     for file, own in own_words.items():
@@ -138,7 +148,7 @@ def _names_of_runs(own_words: dict[Path, _Words], words_of: dict[Path, _Words]) 
         for before, word in zip((_ID, *words), words, strict=False):
             is_counted = word.isdecimal() and len(word) < 3 and (before == _ID or is_data_word(before))
             is_named = before in _BEFORE_RUN_NAME and all(before in words_of[other] for other in own_words)
-            if word in own and (names_a_run(word) or is_counted or is_named):
+            if word in own and (names_a_run(word) or (is_counted and may_count) or is_named):
                 names.add(word)
     # In rest and rest_gsr, or task and task_gsr, one name only adds to the other.
     each_has_one = all(names.intersection(own) for own in own_words.values())

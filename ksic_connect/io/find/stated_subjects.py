@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ _SUBJECT = re.compile(
     re.IGNORECASE,
 )
 # What may be the rest of an id with inner underscores: _0295, _S_0295, _INV7X2.
-_REST_OF_ID = re.compile(r"([-_][^\W\d_]{1,4})?[-_](?P<last>[^\W\d_]*\d[^\W_]*)|_[A-Z]{5,}(?![^\W_])")
+_REST_OF_ID = re.compile(r"([-_][^\W\d_]{1,4})?[-_][^\W\d_]*\d[^\W_]*|_[A-Z]{5,}(?![^\W_])")
 
 
 class Owner(NamedTuple):
@@ -36,14 +36,15 @@ class Owner(NamedTuple):
     subject: str
     site_folder: Path
     is_guess: bool = False
-    short_id: str = ""
+    alias: str = ""
 
 
 class _Statement(NamedTuple):
-    """An id in a path, and the text after it that may belong to it."""
+    """An id in a path, the text after it that may belong to it, and whether the path sets both apart."""
 
     start: str
-    rest: str
+    rest: str = ""
+    is_set_apart: bool = False
 
 
 def subject_key(subject: str) -> str:
@@ -98,8 +99,9 @@ def stated_owners(paths: Sequence[Path]) -> dict[Path, Owner]:
     go_on = _ids_go_on(set(statements.values()))
     subjects = {
         path: start + rest if go_on or _has_folder(start + rest, rest, folders[path]) else start
-        for path, (start, rest) in statements.items()
+        for path, (start, rest, _) in statements.items()
     }
+    doubted = set() if go_on else _doubted_starts(set(statements.values()))
     keys_in = defaultdict(set)
     for path, subject in subjects.items():
         for folder in folders[path]:
@@ -108,7 +110,9 @@ def stated_owners(paths: Sequence[Path]) -> dict[Path, Owner]:
     owners = {}
     for path, subject in subjects.items():
         own = [f for f in folders[path] if len(keys_in[f]) == 1 and _is_named_for(subject, f)]
-        owners[path] = Owner(subject, own[-1].parent if own else home_folder(path))
+        start, rest, _ = statements[path]
+        site_folder = own[-1].parent if own else home_folder(path)
+        owners[path] = Owner(subject, site_folder, start in doubted, start + rest if start in doubted else "")
     return owners
 
 
@@ -125,24 +129,51 @@ def _statement(path: Path, folders: Sequence[Path], root: Path) -> _Statement | 
     found = _SUBJECT.search(without_marks(stem(path))) or next(filter(None, in_folders), None)
     if not found:
         return None
+    start = found[0]
     after = found.string[found.end() :]
+    names = (without_marks(folder.name) for folder in candidates)
+    in_folder = next((name.removeprefix(start) for name in names if name.startswith(f"{start}_")), "")
+    if in_folder and not is_numbered(start) and after.startswith(in_folder):
+        return _Statement(start, in_folder, is_set_apart=True)
     rest = _REST_OF_ID.match(after)
     is_entity = rest and re.match(r"_[a-z]+-", rest[0])
     if not rest or is_entity or without_occasions(after) != after.strip("-_. "):
-        return _Statement(found[0], "")
-    return _Statement(found[0], rest[0])
+        return _Statement(start)
+    # In a BIDS name, nothing but the subject comes before the session and the task.
+    is_set_apart = re.search(rf"{re.escape(start + rest[0])}_(ses|task)-", path.name) is not None
+    return _Statement(start, rest[0], is_set_apart)
+
+
+def _rests_of(statements: Iterable[_Statement]) -> dict[str, set[str]]:
+    """Give the rests of each start that has several."""
+    rests_of = defaultdict(set)
+    for start, rest, _ in statements:
+        if rest:
+            rests_of[start].add(rest)
+    return {start: rests for start, rests in rests_of.items() if len(rests) > 1}
 
 
 def _ids_go_on(statements: set[_Statement]) -> bool:
     """Tell whether ids have inner underscores: whether what follows one start tells people apart."""
-    rests_of = defaultdict(set)
-    for start, rest in statements:
-        if rest:
-            rests_of[start].add(rest)
+    if _rests_of(one for one in statements if one.is_set_apart and one.rest[1:].isdecimal()):
+        return True
     # Atlases, pipelines and counters of runs come again with every subject. People do not.
-    n_starts_with = Counter(rest for rests in rests_of.values() for rest in rests)
+    n_starts_with = Counter(rest for _, rest in {one[:2] for one in statements} if rest)
     recur = any(count > 1 for count in n_starts_with.values())
-    return any(_are_people(start, rests, recur) for start, rests in rests_of.items() if len(rests) > 1)
+    return any(_are_people(start, rests, recur) for start, rests in _rests_of(statements).items())
+
+
+def _doubted_starts(statements: set[_Statement]) -> set[str]:
+    """Give the ids whose counters, being padded or many, could number people as well as runs."""
+    doubted = set()
+    for start, rests in _rests_of(statements).items():
+        numbers = [rest[1:] for rest in rests]
+        is_padded = any(number.startswith("0") for number in numbers)
+        if all(map(str.isdecimal, numbers)) and (
+            is_padded or len(rests) > FEW_RUNS or not is_numbered(start)
+        ):
+            doubted.add(start)
+    return doubted
 
 
 def _are_people(start: str, rests: set[str], recur: bool) -> bool:
@@ -159,8 +190,8 @@ def _are_people(start: str, rests: set[str], recur: bool) -> bool:
 
 
 def _is_serial_number(text: str) -> bool:
-    """Tell whether a text ends in three digits or more that are not round, as an atlas's size is."""
-    return re.search(r"\d\d[1-9]$", text) is not None
+    """Tell whether a text ends in a number of three digits or more. An atlas's size is round."""
+    return re.search(r"[-_]\d{2,}[1-9]$", text) is not None
 
 
 def _has_folder(subject: str, rest: str, folders: Sequence[Path]) -> bool:

@@ -9,7 +9,7 @@ from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.inferred_subjects import inferred_owners
 from ksic_connect.io.find.path_names import names_processing
 from ksic_connect.io.find.path_words import is_numbered, is_run_folder, names_a_group
-from ksic_connect.io.find.run_marks import marks_of, names_a_visit, visit_in, without_marks
+from ksic_connect.io.find.run_marks import marks_of, names_a_run, session_of, without_marks
 from ksic_connect.io.find.stated_subjects import Owner, site_prefixes, stated_owners, subject_key
 from ksic_connect.io.find.table_columns import SURE_SUBJECT_KEYS
 from ksic_connect.io.formats.text_tables import find_column
@@ -94,18 +94,19 @@ def _entries(paths: Sequence[Path], prefixed: dict[Path, re.Match[str]]) -> list
         else:
             entry = Entry(path, owners[path].subject, site_folders[owners[path].site_folder].name or "site")
             entry.is_guess = owners[path].is_guess
-            entry.short_id = owners[path].short_id
-        marks = marks_of(path)
-        entry.session = marks.get("session") or visit_in(path)
-        entry.run = marks.get("run", "")
+            entry.alias = owners[path].alias
+        entry.session = session_of(path)
+        entry.run = marks_of(path).get("run", "")
         entries.append(entry)
     return entries
 
 
 def _without_false_sites(owners: dict[Path, Owner]) -> dict[Path, Owner]:
-    """Make one site of folders that are named for visits or pipelines, if they have a subject in common."""
+    """Make one site of folders that are named for runs or pipelines, if they have a subject in common."""
     merged = {
-        folder: Path(*(name for name in folder.parts if not (names_a_visit(name) or names_processing(name))))
+        folder: Path(
+            *(name for name in folder.parts if not (names_a_run(name.casefold()) or names_processing(name)))
+        )
         for folder in {owner.site_folder for owner in owners.values()}
     }
     folders_of = defaultdict(set)

@@ -157,7 +157,8 @@ def _note_tasks(entries: list[Entry], notes: Notes) -> None:
 
 
 def _task_of(file: Path) -> str:
-    return marks_of(file).get("task") or next(filter(names_a_task, words_of(stem(file))), "")
+    names = (*words_of(stem(file)), *(folder.name.casefold() for folder in file.parents[:2]))
+    return marks_of(file).get("task") or next(filter(names_a_task, names), "")
 
 
 def _in_one_format(entries: list[Entry], notes: Notes) -> list[Entry]:

@@ -27,7 +27,14 @@ def _label_key(label: str) -> str:
 class Occasions:
     """The visits, or the runs, that the scans' paths or their manifest state."""
 
-    def __init__(self, word: str, abbreviation: str, keys: Sequence[str], labels: dict[Entry, str]) -> None:
+    def __init__(
+        self,
+        word: str,
+        abbreviation: str,
+        keys: Sequence[str],
+        labels: dict[Entry, str],
+        unread: Iterable[str] = (),
+    ) -> None:
         self._word = word
         self._abbreviation = abbreviation
         self._keys = keys
@@ -38,6 +45,7 @@ class Occasions:
             self._label_of[entry] = _label_key(entry.phenotypes[stated] if stated else label)
             self._of_subject[entry.site, entry.subject].add(self._label_of[entry])
         self._labels = set(self._label_of.values()) - {""}
+        self._unread = set(map(_label_key, unread)) - self._labels
 
     def narrow(
         self, rows_of: dict[Entry, list[int]], table: pd.DataFrame, path: Path, notes: Notes
@@ -48,6 +56,12 @@ class Occasions:
             return rows_of
         labels = [_label_key(cell) for cell in table[column]]
         are_comparable = self._are_comparable(table[column], rows_of)
+        if are_comparable and self._may_be_shifted(table[column]):
+            notes.add(
+                f"its column {column} counts from 0, and the scans' {self._word}s do not. Check that 1 means "
+                "the same in both.",
+                path,
+            )
         narrowed = {}
         for entry, rows in rows_of.items():
             own = self._label_of[entry]
@@ -75,8 +89,12 @@ class Occasions:
             return True
         # Visit 1 is ses-2 if the table counts from 0.
         in_table = set(filter(str.isdecimal, labels))
-        in_scans = set(filter(str.isdecimal, map(self._label_of.__getitem__, entries)))
+        in_scans = set(filter(str.isdecimal, [*map(self._label_of.__getitem__, entries), *self._unread]))
         return in_table <= in_scans or in_scans <= in_table
+
+    def _may_be_shifted(self, column: pd.Series) -> bool:
+        unmarked = (cell for cell in column if not _WORD_BEFORE_LABEL.match(cell.casefold()))
+        return "0" in set(map(_label_key, unmarked)) - self._labels - self._unread
 
     def _column(self, table: pd.DataFrame, rows_of_scans: Iterable[list[int]]) -> str | None:
         """Give the column that names the scans' occasions, by its name or by labels that are no numbers."""
@@ -126,9 +144,9 @@ class Occasions:
         return (are_marked and bool(shared)) or n_words >= min(2, len(self._labels))
 
 
-def occasions_of(entries: Sequence[Entry]) -> list[Occasions]:
-    """Give the scans' visits, and then their runs."""
+def occasions_of(entries: Sequence[Entry], sessions: Iterable[str]) -> list[Occasions]:
+    """Give the scans' visits, and then their runs. ``sessions`` has those of unread scans too."""
     return [
-        Occasions("session", "ses", VISIT_KEYS, {entry: entry.session for entry in entries}),
+        Occasions("session", "ses", VISIT_KEYS, {entry: entry.session for entry in entries}, sessions),
         Occasions("run", "run", RUN_KEYS, {entry: entry.run for entry in entries}),
     ]

@@ -11,6 +11,7 @@ _SIGN_OF_PROSE = re.compile(
     r"|=|:(\s|$|/)|(?<!\S)--?[A-Za-z]|[a-z][.,]$"
 )
 _NUMBER_OR_DATE = re.compile(r"\d[\d.-]*( [a-z]+)?")
+_TIME_OF_DAY = re.compile(r"(?<![^\W_T])\d\d:\d\d:\d\d(?!\d)")
 _LOWER_CASE_WORD = re.compile(r"[a-z]+\b")
 # Judgements: a few regions have such words in their names, as the bed nucleus of the stria terminalis has.
 # Cells with no space between them, or of which none starts as a plain word does, need more signs.
@@ -27,6 +28,8 @@ def is_comment(line: str) -> bool:
 
 def is_prose(line: str, cells: Sequence[str]) -> bool:
     """Tell whether the cells of a comment are the pieces of a remark, and not names."""
+    if _TIME_OF_DAY.search(line):
+        return True
     n_signs = sum(_SIGN_OF_PROSE.search(cell) is not None for cell in cells)
     if len(re.findall(r"[\t;,|](?! )", line)) >= len(cells) - 1:
         return n_signs >= _MIN_PROSE_SHARE_IN_A_LIST * len(cells)

@@ -114,6 +114,7 @@ def _may_be_a_date(cells: list[str]) -> bool:
 def _as_comment(line: str, cells: list[str], delimiter: str) -> _Comment:
     is_delimited = delimiter != SPACES and delimiter in line
     is_sentence = are_plain_words(cells) and cells[0].istitle() and all(map(str.islower, cells[1:]))
+    is_sentence |= "time series" in line.casefold()
     is_remark = is_prose(line, [cell for cell in cells if cell]) or (is_sentence and not is_delimited)
     return _Comment(cells, is_delimited, is_remark)
 

@@ -134,7 +134,7 @@ def _by_columns(
         is_wildcard = any(sign in pattern for sign in "*?[")
         if found := _matching(text, pattern):
             chosen.update(found)
-        elif is_wildcard and (_matching(_FIRST_FLAGS, pattern) or is_flag(pattern)):
+        elif is_wildcard and (_names_flags(pattern) or is_flag(pattern)):
             notes.add(f"has no column {pattern!r}, which is taken to mean that no volume was flagged.", path)
         else:
             raise InputError(
@@ -143,6 +143,11 @@ def _by_columns(
             )
     columns = {column: to_numbers(text[column], path) for column in text if column in chosen}
     return pd.DataFrame(columns, text.index)
+
+
+def _names_flags(pattern: str) -> bool:
+    """Tell ``motion_outlier*`` from ``motion*``, whose author expects the parameters of motion."""
+    return bool(_matching(_FIRST_FLAGS, pattern)) and ("outlier" in pattern or "steady" in pattern)
 
 
 def _by_strategy(table: pd.DataFrame, strategy: str, path: Path) -> tuple[pd.DataFrame, NDArray[np.bool_]]:

@@ -21,6 +21,8 @@ _FEWEST_ROWS = 4
 _LEAST_OVERLAP = 0.75
 # Judgement: so many rows at each end show whether two scans deserve a full comparison.
 _END_ROWS = 48
+# Judgement: the most dummy volumes that a copy is likely to lack at its start.
+_MOST_DROPPED = 12
 # Judged on simulated short and filtered scans, where the standard error itself is rough.
 _STANDARD_ERRORS = 8
 
@@ -62,12 +64,31 @@ def fingerprint(series: NDArray[np.floating]) -> Fingerprint:
 
 
 def ends(whole: Fingerprint) -> NDArray[np.float32]:
-    """Give the first rows, and the last rows from the end on, as two unit vectors."""
-    both = np.zeros((2, _END_ROWS, _N_LAGS), np.float32)
-    both[0, : len(whole)] = whole[:_END_ROWS]
-    both[1, : len(whole)] = whole[::-1][:_END_ROWS]
-    vectors = both.reshape(2, -1)
-    return _scaled(vectors, np.linalg.norm(vectors, axis=1, keepdims=True)).astype(np.float32)
+    """Give the first rows, and the last rows from the end on, as an array of shape (2, 60, 12)."""
+    n_rows = _END_ROWS + _MOST_DROPPED
+    both = np.zeros((2, n_rows, _N_LAGS), np.float32)
+    both[0, : len(whole)] = whole[:n_rows]
+    both[1, : len(whole)] = whole[::-1][:n_rows]
+    return both
+
+
+def likeness_of_ends(some: NDArray[np.float32], others: NDArray[np.float32]) -> NDArray[np.floating]:
+    """Give the highest cosine of two scans' `ends`, of shape (len(some), len(others)).
+
+    Either scan may lack a few volumes at its start.
+    """
+
+    def vectors(all_ends: NDArray[np.float32], side: int, first: int = 0) -> NDArray[np.floating]:
+        rows = all_ends[:, side, first : first + _END_ROWS].reshape(len(all_ends), -1)
+        return _scaled(rows, np.linalg.norm(rows, axis=1, keepdims=True))
+
+    likeness = vectors(some, 1) @ vectors(others, 1).T
+    starts = vectors(some, 0)
+    other_starts = vectors(others, 0)
+    for n_dropped in range(_MOST_DROPPED + 1):
+        likeness = np.maximum(likeness, starts @ vectors(others, 0, n_dropped).T)
+        likeness = np.maximum(likeness, vectors(some, 0, n_dropped) @ other_starts.T)
+    return likeness
 
 
 def best_overlap(one: Fingerprint, other: Fingerprint) -> Overlap:

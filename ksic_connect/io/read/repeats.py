@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from ksic_connect.io.find.path_words import words_of
 from ksic_connect.io.find.run_marks import marks_of
 from ksic_connect.io.find.runs_or_variants import differences
 from ksic_connect.io.notes import Notes
-from ksic_connect.io.read.fingerprint import Fingerprint, best_overlap, ends, fingerprint
+from ksic_connect.io.read.fingerprint import Fingerprint, best_overlap, ends, fingerprint, likeness_of_ends
 from ksic_connect.io.read.shared_volumes import Digests, shared_spans
 
 # Judged on ABIDE, CNI and STAGES, for correlations of fingerprints. Another atlas or global signal regression
@@ -104,10 +104,11 @@ def _pairs(traces: list[Trace], n_earlier: int) -> Iterator[_Pair]:
 
 
 def _with_like_ends(traces: list[Trace], n_earlier: int) -> Iterator[tuple[int, int]]:
-    for vectors in np.stack([trace.ends for trace in traces], axis=1):
-        others, news = np.nonzero(vectors @ vectors[n_earlier:].T > _RELATED)
-        pairs = zip(others.tolist(), (news + n_earlier).tolist(), strict=True)
-        yield from ((one, other) for one, other in pairs if one < other)
+    all_ends = np.stack([trace.ends for trace in traces])
+    likeness = likeness_of_ends(all_ends, all_ends[n_earlier:])
+    for other, k in np.argwhere(likeness > _RELATED).tolist():
+        if other != k + n_earlier:
+            yield min(other, k + n_earlier), max(other, k + n_earlier)
 
 
 def _namesakes(traces: list[Trace]) -> Iterator[tuple[int, int]]:
@@ -132,11 +133,12 @@ def _refuse_variants(related: list[_Pair], traces: list[Trace]) -> None:
     by_difference = defaultdict(list)
     for pair in pairs:
         own_words = differences({trace.entry.file: words[trace] for trace in (pair.first, pair.second)})
-        by_difference[tuple(frozenset(map(_without_id, own)) for own in own_words.values())].append(pair)
+        by_difference[_without_ids(own_words.values())].append(pair)
     for difference, alike in by_difference.items():
         if len(alike) < 2 or len(set(difference)) < 2 or not any(map(_may_be_variants, alike)):
             continue
-        n_with = [sum(own <= set(map(_without_id, some)) for some in words.values()) for own in difference]
+        spellings = [{*some, *map(_letters, some)} for some in words.values()]
+        n_with = [sum(own <= spelled for spelled in spellings) for own in difference]
         if 2 * len(alike) > min(n_with):
             firsts = [pair.first.entry.file for pair in alike]
             seconds = [pair.second.entry.file for pair in alike]
@@ -147,9 +149,14 @@ def _refuse_variants(related: list[_Pair], traces: list[Trace]) -> None:
             )
 
 
-def _without_id(word: str) -> str:
-    """Give ``snwmrda`` for ``snwmrda0010001``."""
-    return re.sub(r"\d{3,}", "", word)
+def _without_ids(own_words: Collection[tuple[str, ...]]) -> tuple[frozenset[str], ...]:
+    """Give ``fp`` and ``p`` for ``fp01`` and ``p01``: a number that both files have is the subject's."""
+    numbers = {tuple(re.findall(r"\d+", " ".join(own))) for own in own_words}
+    return tuple(frozenset(map(_letters, own) if len(numbers) == 1 else own) for own in own_words)
+
+
+def _letters(word: str) -> str:
+    return re.sub(r"\d+", "", word)
 
 
 def _may_be_variants(pair: _Pair) -> bool:
