@@ -139,7 +139,7 @@ def test_chance_makes_no_copy_of_short_narrow_or_smooth_scans(n_volumes, n_regio
     if t_r:
         scans = sosfiltfilt(butter(5, [0.01, 0.08], "band", fs=1 / t_r, output="sos"), scans, axis=1)
     prints = [fingerprint(scan) for scan in scans]
-    assert max(best_overlap(*pair).correlation for pair in combinations(prints, 2)) < 0.8
+    assert max(best_overlap(*pair).correlation for pair in combinations(prints, 2)) < 0.5
 
 
 def test_the_overlap_is_that_of_a_plain_loop(simulate, rng):
