@@ -21,7 +21,7 @@ from ksic_connect.connectivity.compare.methods import (
 )
 from ksic_connect.data.read_options import BUILT_IN_ATLASES, CONFOUND_STRATEGIES, PIPELINES, ReadOptions
 from ksic_connect.data.settings import PROTOCOLS, Analysis
-from ksic_connect.errors import InputError
+from ksic_connect.errors import HOW_TO_RESUME, InputError
 
 if TYPE_CHECKING:
     from ksic_connect.data.results import StudyResult
@@ -33,7 +33,6 @@ INTERRUPTED = 130
 # A judgement: more clusters than this cannot be told apart in the figures.
 _MOST_NETWORKS = 40
 _PATH = click.Path(path_type=Path)
-_RESUME = "Finished sites are kept: the same command resumes."
 
 _READING = [
     click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=_PATH),
@@ -105,14 +104,14 @@ class _Commands(click.Group):
         except InputError as error:
             _fail(str(error), BAD_INPUT)
         except KeyboardInterrupt:
-            _fail(f"Interrupted. {_RESUME}", INTERRUPTED)
+            _fail(f"Interrupted. {HOW_TO_RESUME}", INTERRUPTED)
         except (MemoryError, BrokenExecutor):
-            _fail(f"A process died or ran out of memory. Try fewer --jobs. {_RESUME}", SITE_FAILED)
+            _fail(f"A process died or ran out of memory. Try fewer --jobs. {HOW_TO_RESUME}", SITE_FAILED)
         except BrokenPipeError:
             raise
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-                _fail(f"The disk is full ({error}). Free some space. {_RESUME}", SITE_FAILED)
+                _fail(f"The disk is full ({error}). Free some space. {HOW_TO_RESUME}", SITE_FAILED)
             _fail(f"{error}. Check the path and its permissions.", BAD_INPUT)
 
 

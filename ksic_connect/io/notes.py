@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import SupportsIndex
 
 # Judgements: enough examples to recognise a list by, in a message of a line or two.
 SHOWN_ITEMS = 5
@@ -27,7 +28,7 @@ def file_names(files: Sequence[Path], among: Iterable[Path] = ()) -> str:
     return some((Path(*file.parts[-n_parts:]) for file in files), SHOWN_FEW)
 
 
-def counted(number: int, noun: str) -> str:
+def counted(number: SupportsIndex, noun: str) -> str:
     """Give ``1 scan`` or ``2 scans``."""
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from ksic_connect.errors import InputError
+from ksic_connect.errors import HOW_TO_RESUME, InputError
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -25,7 +25,6 @@ _WAIT_MINUTES = 60
 WAIT_VARIABLE = "KSIC_WAIT_MINUTES"
 # Judgement: short beside a task, and no load on the scheduler.
 _POLL_SECONDS = 0.2
-_RESUME = "Finished sites are kept: the same command resumes."
 
 
 class Batch(NamedTuple):
@@ -88,7 +87,7 @@ def run_on_cluster(function: Function, batches: Iterable[Batch], address: str) -
             # Dask tells of a lost scheduler in many ways, depending on the call that notices.
             if client.status == "running" and not isinstance(error, CancelledError | ConnectionError):
                 raise
-            raise InputError(f"The Dask scheduler at {address} is gone. {_RESUME}") from error
+            raise InputError(f"The Dask scheduler at {address} is gone. {HOW_TO_RESUME}") from error
 
 
 def minutes_to_wait() -> float:
@@ -159,7 +158,7 @@ def _without_workers(had_workers: bool, minutes: float) -> InputError:
     what = "All Dask workers are gone, and no other" if had_workers else "No Dask worker"
     return InputError(
         f"{what} arrived within {minutes:g} min. Check the workers' logs and the queue, or wait longer "
-        f"by setting {WAIT_VARIABLE}. {_RESUME}"
+        f"by setting {WAIT_VARIABLE}. {HOW_TO_RESUME}"
     )
 
 

@@ -14,6 +14,7 @@ from ksic_connect.connectivity.summarize.observed import Observed
 from ksic_connect.data.artefacts import name_artefacts
 from ksic_connect.data.results import Agreement, Origin
 from ksic_connect.data.settings import Analysis, SeparableSettings
+from ksic_connect.io.notes import counted
 
 # Judgements of what a reader would want to be told. The sentences below spell out the last three.
 _FLAT_SLOPE = 0.85
@@ -37,8 +38,8 @@ def caveats(
     n_subjects = observed.scans["subject"].nunique()
     if n_subjects < FEWEST_TO_COMPARE:
         warnings.append(
-            f"With only {_count(n_subjects, 'subject')}, none can be held out: methods are not compared, and "
-            "the correlations describe these people rather than a population."
+            f"With only {counted(n_subjects, 'subject')}, none can be held out: methods are not compared, "
+            "and the correlations describe these people rather than a population."
         )
     warnings += _about_missing_regions(observed)
     warnings += _about_scans(fitted, observed)
@@ -66,9 +67,9 @@ def _about_missing_regions(observed: Observed) -> Iterator[str]:
     scans = observed.scans
     share_missing = observed.n_missing / len(scans)
     if n_unobserved := np.count_nonzero(share_missing == 1):
-        yield f"No scan covers {_count(n_unobserved, 'region')}; their correlations are left blank."
+        yield f"No scan covers {counted(n_unobserved, 'region')}; their correlations are left blank."
     if n_rare := np.count_nonzero(share_missing > _MOST_SCANS) - n_unobserved:
-        regions = _count(n_rare, "region")
+        regions = counted(n_rare, "region")
         yield f"More than half of the scans lack {regions}; their correlations are less sure."
     is_cut_off = scans["n_missing_regions"] / len(share_missing) > _MANY_REGIONS
     if subjects := sorted(set(scans["subject"][is_cut_off])):
@@ -89,7 +90,7 @@ def _about_scans(fitted: FittedSite, observed: Observed) -> Iterator[str]:
         )
     if n_censored := np.count_nonzero(scans["n_censored"] / scans["n_volumes"] >= HEAVILY_CENSORED):
         yield (
-            f"In {_count(n_censored, 'scan')} most volumes are censored, which can hide the band of "
+            f"In {counted(n_censored, 'scan')} most volumes are censored, which can hide the band of "
             "frequencies. Leave them out."
         )
 
@@ -104,7 +105,3 @@ def _about_a_fit_in_bands(fitted: FittedSite, observed: Observed) -> Iterator[st
         yield "Some regions are copies or sums of others, so a nugget was added. Log-scores depend on it."
     if not observed.space.is_voxels and not allows_dense(observed.space):
         yield "There are too many regions for a dense matrix, so they are analysed as voxels are."
-
-
-def _count(number: int | np.integer, noun: str) -> str:
-    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"

@@ -62,16 +62,14 @@ def _note_same_subjects(entries: Sequence[Entry], notes: Notes) -> None:
 
 
 def _note_guesses(entries: Sequence[Entry], notes: Notes) -> None:
-    n_scans = Counter((entry.site, entry.subject) for entry in entries)
-    if not entries or len(n_scans) == len(entries):
-        # The note on shared ids says as much for sites.
-        files = [entry.file for entry in entries] if len({entry.site for entry in entries}) == 1 else []
+    if len({(entry.site, entry.subject) for entry in entries}) < len(entries):
+        reading = "one subject's runs. Are they, and not people?"
+    elif len({entry.site for entry in entries}) == 1:
         reading = "people. Are they, and not runs?"
     else:
-        files = [entry.file for entry in entries]
-        reading = "one subject's runs. Are they, and not people?"
-    if files:
-        notes.add(f"files that differ in a counter are read as {reading} {_REMEDY}", *files)
+        return  # For several sites, the note on shared ids says as much.
+    files = [entry.file for entry in entries]
+    notes.add(f"files that differ in a counter are read as {reading} {_REMEDY}", *files)
 
 
 def _note_shared_numbers(entries: Sequence[Entry], notes: Notes) -> None:

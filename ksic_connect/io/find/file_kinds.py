@@ -10,7 +10,7 @@ from ksic_connect.io.find.path_names import conn_stage, is_bids, is_standard_sca
 from ksic_connect.io.find.path_words import is_numbered
 from ksic_connect.io.find.phenotype_files import is_named_phenotypic, is_phenotypic
 from ksic_connect.io.formats.endings import SCAN_FORMATS, ending, is_image, is_text_file, stem
-from ksic_connect.io.formats.hdf5_contents import may_hold_series
+from ksic_connect.io.formats.hdf5 import may_hold_series
 from ksic_connect.io.formats.nifti import image_shape, open_image
 from ksic_connect.io.formats.text_encoding import read_head
 from ksic_connect.io.formats.text_series_lines import holds_numbers

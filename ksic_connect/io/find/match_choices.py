@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from ksic_connect.errors import InputError
-from ksic_connect.io.find.path_words import below, common_folder
+from ksic_connect.io.find.path_words import WORD, below, common_folder
 
 # Judgement: room for all the atlases that XCP-D writes.
-_MOST_CHOICES = 20
-_WORDS = (re.compile(r"[^_/. ]+"), re.compile(r"[^\W_]+"), re.compile(r"[^\W\d_]+"))
+MOST_CHOICES = 20
+_WORDS = (re.compile(r"[^_/. ]+"), WORD, re.compile(r"[^\W\d_]+"))
 
 
 def holds(path: Path, text: str) -> bool:
@@ -23,7 +23,7 @@ def mix_error(variants: Collection[Sequence[Path]], evidence: str) -> InputError
     root = common_folder(file for files in variants for file in files)
     largest_first = sorted(variants, key=lambda files: (-len(files), files[0]))
     choices = {}
-    for files in largest_first[:_MOST_CHOICES]:
+    for files in largest_first[:MOST_CHOICES]:
         others = [file for variant in variants if variant is not files for file in variant]
         if options := _options_that_keep(files, others, root):
             choices[options] = files
@@ -34,8 +34,8 @@ def mix_error(variants: Collection[Sequence[Path]], evidence: str) -> InputError
     for options, files in choices.items():
         count = f"{len(files)} scans, such as " if len(files) > 1 else ""
         lines.append(f"  {options:{width}}   {count}{below(root, files[0])}")
-    if len(variants) > _MOST_CHOICES:
-        lines.append(f"  and {len(variants) - _MOST_CHOICES} more")
+    if len(variants) > MOST_CHOICES:
+        lines.append(f"  and {len(variants) - MOST_CHOICES} more")
     lines.append(
         "If the files are different runs or people, say so in a manifest: `check --write-manifest FILE` "
         "writes one to correct."

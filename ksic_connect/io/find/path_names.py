@@ -94,8 +94,7 @@ def conn_stage(path: Path) -> str | None:
 
 def names_processing(name: str) -> bool:
     """Tell whether a folder's name, such as ``pipeline_b`` or ``atlas-Shen``, is that of a processing."""
-    word = re.match(r"[a-z]*", name.casefold())
-    is_pipeline = word is not None and word[0] in ("pipeline", "strategy")
+    is_pipeline = re.match(r"(pipeline|strategy)(?![a-z])", name.casefold()) is not None
     return is_pipeline or name.casefold() in BUILT_IN_ATLASES or _is_processing_entity(name)
 
 

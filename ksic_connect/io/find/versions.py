@@ -7,6 +7,7 @@ from pathlib import Path
 from ksic_connect.data.read_options import BUILT_IN_ATLASES, ReadOptions
 from ksic_connect.errors import InputError
 from ksic_connect.io.find.entry import Entry
+from ksic_connect.io.find.match_choices import MOST_CHOICES
 from ksic_connect.io.find.path_names import (
     atlas_entity,
     conn_stage,
@@ -20,9 +21,6 @@ from ksic_connect.io.find.run_marks import marks_of, names_a_task
 from ksic_connect.io.find.stated_subjects import subject_key
 from ksic_connect.io.formats.endings import SCAN_FORMATS, ending, is_image, stem
 from ksic_connect.io.notes import Notes, some
-
-# Judgement: room for all the atlases that XCP-D writes.
-_MOST_ATLASES = 20
 
 
 def choose_versions(entries: list[Entry], options: ReadOptions, notes: Notes) -> list[Entry]:
@@ -84,7 +82,7 @@ def _of_atlas(entries: list[Entry], atlas: str | Path | None, notes: Notes) -> l
         in_names = sorted({entities(e.file).get(key, "") for e in entries for key in ("seg", "atlas")} - {""})
         if in_names and _is_unknown(atlas):
             raise InputError(
-                f"No scan is named for the atlas {str(atlas)!r}. Choose from {some(in_names, _MOST_ATLASES)}."
+                f"No scan is named for the atlas {str(atlas)!r}. Choose from {some(in_names, MOST_CHOICES)}."
             )
         return entries
     covered = {subject_key(entry.subject) for entry in chosen}

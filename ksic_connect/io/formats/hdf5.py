@@ -26,6 +26,20 @@ def read_hdf5(path: Path, notes: Notes) -> Matrix:
         return read_series(_arrays(file, path), path, notes)
 
 
+def may_hold_series(path: Path) -> bool:
+    """Tell whether a file has a matrix, without reading its values. A damaged file counts, to be reported."""
+
+    def find_matrix(_: str, item: "h5py.HLObject") -> bool | None:
+        # Anything but None ends the visit.
+        return is_matrix(getattr(item, "shape", None) or ()) or None
+
+    try:
+        with parsing(path, "HDF5"), open_hdf5(path) as file:
+            return bool(file.visititems(find_matrix))
+    except InputError:
+        return True
+
+
 @contextmanager
 def open_hdf5(path: Path) -> Iterator["h5py.File"]:
     """Open a file for reading, without the lock that a cluster's file system may refuse."""

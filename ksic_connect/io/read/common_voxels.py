@@ -17,7 +17,7 @@ from ksic_connect.io.atlases.voxel_grids import GridKey, active_voxels, grid_key
 from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.formats.file_access import checksum
 from ksic_connect.io.formats.nifti import check_grid, image_shape, open_image, read_mask
-from ksic_connect.io.read.extraction import cached, censored_in_image
+from ksic_connect.io.read.extraction import ImageCensoring, cached
 from ksic_connect.io.read.reading_log import ReadingLog
 
 # Judgement: a grid with more active voxels than this, which fill most of it, has a whole head and not a slab.
@@ -93,9 +93,10 @@ def _always_active(
 ) -> tuple[NDArray[np.bool_], list[Entry]]:
     """Give the voxels that are active in every sound scan, and those scans."""
     common = whole.mask.copy()
+    censoring = ImageCensoring(options.confounds)
 
     def narrow(entry: Entry) -> int:
-        censored = censored_in_image(entry.file, options.confounds)
+        censored = censoring.volumes_of(entry.file)
         key = ("active", checksum(entry.file), whole.affine.tolist(), *censored)
         active = cached(
             options.cache,

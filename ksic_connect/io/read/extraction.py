@@ -29,32 +29,41 @@ class RawScan(NamedTuple):
     checksums: list[str]
 
 
-def extract_scan(
-    path: Path, space: ImageSpace, cache: Path | None, notes: Notes, confounds: str | None = None
-) -> RawScan:
-    """Give an image's series, with a column for each region of the space.
+class ImageCensoring:
+    """Finds the volumes that the tables beside images censor. They have no say in choosing voxels.
 
     ``confounds`` is the user's choice of them, since a strategy may censor volumes.
     """
+
+    def __init__(self, confounds: str | None) -> None:
+        # Named columns censor no more than the table does without them.
+        strategy = confounds if confounds and confounds.casefold() in CONFOUND_STRATEGIES else None
+        self._tables = RunTableReader(SideFiles(), strategy)
+
+    def volumes_of(self, path: Path) -> list[int]:
+        """Give the numbers of an image's censored volumes."""
+        with open_image(path) as image:
+            check_grid(image, path, 4)
+            n_volumes = image_shape(image)[3]
+        try:
+            tables = self._tables.read(path, n_volumes, Notes())
+        except InputError:
+            return []  # The fault is reported when the scan is made.
+        return np.flatnonzero(tables.censored[tables.is_stored]).tolist()
+
+
+def extract_scan(
+    path: Path, space: ImageSpace, cache: Path | None, notes: Notes, censoring: ImageCensoring | None = None
+) -> RawScan:
+    """Give an image's series, with a column for each region of the space.
+
+    A space whose voxels are already chosen needs no ``censoring``.
+    """
     checksums = [checksum(path), *space.checksums()]
-    censored = [] if space.is_voxels else censored_in_image(path, confounds)
+    censored = censoring.volumes_of(path) if censoring else []
     key = (space.kind, *checksums, *censored)
     values = cached(cache, key, lambda: space.extract(path, censored), notes)
     return RawScan(Matrix(values, space.regions, time_axis=0, t_r=header_t_r(path)), checksums)
-
-
-def censored_in_image(path: Path, confounds: str | None) -> list[int]:
-    """Give the volumes of an image that the tables beside it censor. They have no say in choosing voxels."""
-    with open_image(path) as image:
-        check_grid(image, path, 4)
-        n_volumes = image_shape(image)[3]
-    # Named columns censor no more than the table does without them.
-    strategy = confounds if confounds and confounds.casefold() in CONFOUND_STRATEGIES else None
-    try:
-        tables = RunTableReader(SideFiles(), strategy).read(path, n_volumes, Notes())
-    except InputError:
-        return []  # The fault is reported when the scan is made.
-    return np.flatnonzero(tables.censored[tables.is_stored]).tolist()
 
 
 def cached(

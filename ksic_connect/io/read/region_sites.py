@@ -19,7 +19,7 @@ from ksic_connect.io.formats.series_readers import read_matrix
 from ksic_connect.io.notes import Notes
 from ksic_connect.io.read.align_regions import column_order, common_regions, with_region_ids, without_nuisance
 from ksic_connect.io.read.atlas_choice import atlas_of_headers, atlas_of_site, complete_atlas, stated_atlas
-from ksic_connect.io.read.extraction import RawScan, extract_scan
+from ksic_connect.io.read.extraction import ImageCensoring, RawScan, extract_scan
 from ksic_connect.io.read.mark_censored import with_time_gaps
 from ksic_connect.io.read.one_scan import ScanMaker
 from ksic_connect.io.read.orient import count_regions, orient
@@ -39,6 +39,7 @@ class RegionSiteReader:
     ) -> None:
         self._options = options
         self._atlas_images = atlas_images
+        self._censoring = ImageCensoring(options.confounds)
         self._atlas = stated_atlas(entries, options)
         if self._atlas:
             self._atlas = complete_atlas(self._atlas, atlas_images, options.atlas_labels, study_notes)
@@ -96,7 +97,7 @@ class RegionSiteReader:
 
     def _read_file(self, path: Path, notes: Notes) -> RawScan:
         if self._image_space and is_image(path):
-            return extract_scan(path, self._image_space, self._options.cache, notes, self._options.confounds)
+            return extract_scan(path, self._image_space, self._options.cache, notes, self._censoring)
         checksums = [checksum(path)]
         matrix = read_matrix(path, notes)
         # In ABIDE's and BIDS's files, a header names regions.
