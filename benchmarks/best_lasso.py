@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from ksic_connect.baselines.marginal_factors import dense_factor
-from ksic_connect.connectivity.compare.sklearn_rivals import penalty_at
+from ksic_connect.connectivity.compare.glasso import penalty_at
 from ksic_connect.connectivity.model.region_model import RegionModel
 from ksic_connect.connectivity.model.site_model import SiteModel
 from ksic_connect.connectivity.prepare.band_scan import BandScan

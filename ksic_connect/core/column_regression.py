@@ -15,12 +15,15 @@ Schäfer, Katzfuss and Owhadi (2021). Sparse Cholesky factorization by Kullback-
 Journal on Scientific Computing 43, A2019-A2046.
 """
 
+import math
 from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg, sparse
 
-from ksic_connect.core._fast.small_cholesky import UnpackedCovariance, score_columns, solve_columns
+from ksic_connect.core._fast.lanes import SLOTS
+from ksic_connect.core._fast.side_by_side import UnpackedCovariance
+from ksic_connect.core._fast.small_cholesky import score_columns, solve_columns
 from ksic_connect.core.array_types import Floats, Indices
 from ksic_connect.core.factor import ModeFactor
 from ksic_connect.core.pattern import Pattern, ranks
@@ -66,8 +69,9 @@ def project(
     if ridge is None and pattern.is_full and not sparse.issparse(covariance):
         return _project_full(covariance, pattern.order, nugget, singular)
     arguments = (_unpack(covariance), pattern.neighbors, nugget, _inflation(ridge, pattern), singular)
+    values = np.zeros((pattern.size, pattern.n_neighbors + 1))
     tasks = _tasks(np.arange(pattern.size), pattern)
-    values = np.concatenate(list(thread_map(lambda columns: solve_columns(columns, *arguments), tasks)))
+    list(thread_map(lambda columns: solve_columns(columns, *arguments, values), tasks))
     failed = np.flatnonzero(np.isnan(values[:, 0]))
     if len(failed):
         raise _singular_error(failed[0])
@@ -149,8 +153,10 @@ def _inflation(ridge: Floats | None, pattern: Pattern) -> Floats:
 
 def _tasks(columns: Indices, pattern: Pattern) -> list[Indices]:
     width = pattern.n_neighbors + 1
-    n_columns = _WORK_PER_TASK // (width**2 * (width + _GATHERING_COST))
-    return [columns[part] for part in slices(len(columns), n_columns)]
+    n_groups = math.ceil(_WORK_PER_TASK / (SLOTS * width**2 * (width + _GATHERING_COST)))
+    # Columns that are solved side by side all cost as much as the widest.
+    by_width = columns[np.argsort(pattern.counts[columns], kind="stable")]
+    return [by_width[part] for part in slices(len(columns), SLOTS * n_groups)]
 
 
 def _unpack(covariance: Covariance) -> UnpackedCovariance:

@@ -61,7 +61,15 @@ def log_det_from_root(root: Floats) -> float:
 
 def positive_definite_inverse(matrix: Floats) -> Floats:
     """Turn a covariance into its precision, or back. Both have shape (p, p), and the result is symmetric."""
-    # SciPy's `inv` can use a Cholesky factor only from version 1.17.
-    root = linalg.cholesky(matrix, lower=True)
-    lower = linalg.get_lapack_funcs("potri", [root])(root, lower=True)[0]
-    return lower + np.tril(lower, -1).T
+    return inverse_and_log_det(matrix)[0]
+
+
+def inverse_and_log_det(matrix: Floats) -> tuple[Floats, float]:
+    """`positive_definite_inverse`, and the log determinant of the given matrix."""
+    # SciPy's `inv` can use a Cholesky factor only from version 1.17. The transpose has LAPACK's layout.
+    root = linalg.cholesky(matrix.T, lower=True)
+    log_det = log_det_from_root(root)
+    lower = linalg.get_lapack_funcs("potri", [root])(root, lower=True, overwrite_c=True)[0]
+    inverse = np.add(lower, lower.T, order="C")
+    np.fill_diagonal(inverse, np.diagonal(lower))
+    return inverse, log_det

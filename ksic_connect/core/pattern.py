@@ -41,10 +41,15 @@ class Pattern:
         """The size m of the largest conditioning set."""
         return self.neighbors.shape[1]
 
+    @cached_property
+    def counts(self) -> Indices:
+        """The size of each index's conditioning set, of shape (p,)."""
+        return np.count_nonzero(self.neighbors != NO_NEIGHBOR, axis=1)
+
     @property
     def is_full(self) -> bool:
         """Whether every index is conditioned on all earlier ones."""
-        return np.count_nonzero(self.neighbors != NO_NEIGHBOR) == self.size * (self.size - 1) // 2
+        return bool(self.counts.sum() == self.size * (self.size - 1) // 2)
 
     def truncated(self, n_neighbors: int) -> "Pattern":
         """Keep the best ``n_neighbors`` of each set."""
@@ -56,7 +61,7 @@ class Pattern:
         """Lay out ``values`` of shape (p, m + 1), each row's diagonal entry first, as sparse columns."""
         rows = np.column_stack([np.arange(self.size, dtype=np.int32), self.neighbors])
         used = rows != NO_NEIGHBOR
-        indptr = np.concatenate([[0], np.cumsum(used.sum(axis=1))]).astype(np.int32)
+        indptr = np.concatenate([[0], np.cumsum(self.counts + 1)]).astype(np.int32)
         return sparse.csc_array((values[used], rows[used], indptr), shape=(self.size, self.size))
 
     @cached_property

@@ -1,6 +1,7 @@
 """What the columns of a site's series are."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
 
@@ -47,7 +48,7 @@ class Space:
         """`Atlas.table` for these columns, blank without an atlas."""
         return self.atlas.table if self.atlas else table_for(pd.DataFrame(), self.regions)
 
-    @property
+    @cached_property
     def coordinates(self) -> NDArray[np.float64] | None:
         """Millimetres, as a rule MNI's, of shape (n_regions, 3). NaN where unknown; None if all are."""
         coordinates = self.table[COORDINATE_COLUMNS].to_numpy(np.float64)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from ksic_connect import KSIC
 from ksic_connect.baselines import Naive
-from ksic_connect.connectivity.compare import methods, sklearn_rivals
+from ksic_connect.connectivity.compare import glasso, methods
 from ksic_connect.connectivity.compare.lookup import fit_method, protocol_of
 from ksic_connect.connectivity.compare.methods import compared_methods
 from ksic_connect.connectivity.compare.splits import hold_out, training_sizes
@@ -116,7 +116,7 @@ def test_a_solver_failure_is_a_status(monkeypatch):
     def fail(*args, **kwargs):
         raise FloatingPointError
 
-    monkeypatch.setattr(sklearn_rivals, "graphical_lasso", fail)
+    monkeypatch.setattr(glasso, "graphical_lasso", fail)
     assert "solver failed" in table(prepared(simulate(3)), methods=("glasso",))["status"].item()
 
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.covariance import LedoitWolf
 
+from ksic_connect.connectivity.compare.glasso import glasso_factor, walk_downhill
 from ksic_connect.connectivity.compare.lookup import fit_method
-from ksic_connect.connectivity.compare.sklearn_rivals import glasso_factor, walk_downhill
 from ksic_connect.connectivity.model.region_model import RegionModel
 from ksic_connect.connectivity.model.site_model import SiteModel
 from ksic_connect.connectivity.prepare.band_scan import to_band

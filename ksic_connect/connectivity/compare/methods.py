@@ -149,7 +149,7 @@ METHODS = [
     Method(
         NILEARN_DEFAULT,
         "Ledoit-Wolf shrinkage, nilearn's default, with the time model of ksic-shrunk",
-        {"default": "ksic_connect.connectivity.compare.sklearn_rivals:fit_ledoit_wolf"},
+        {"default": "ksic_connect.connectivity.compare.ledoit_wolf:fit_ledoit_wolf"},
         is_usual=True,
         citation="Ledoit and Wolf, 2004",
         reference="Ledoit O, Wolf M (2004). A well-conditioned estimator for large-dimensional covariance "
@@ -159,7 +159,7 @@ METHODS = [
     Method(
         "glasso",
         "The graphical lasso, with the time model of ksic-shrunk",
-        {"default": "ksic_connect.connectivity.compare.sklearn_rivals:fit_glasso"},
+        {"default": "ksic_connect.connectivity.compare.glasso:fit_glasso"},
         citation="Friedman et al., 2008",
         reference="Friedman J, Hastie T, Tibshirani R (2008). Sparse inverse covariance estimation with the "
         "graphical lasso. Biostatistics 9, 432-441.",

@@ -1,6 +1,5 @@
 """The paper's experiment: methods trained on n subjects of a site and scored on a held-out third."""
 
-import time
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -77,12 +76,10 @@ def trial_splits(
 
 
 def _score(method: str, split: Split, trial: int) -> Score:
-    started = time.perf_counter()
-    saved_before = split.training.seconds_saved
+    started = split.training.seconds_alone()
     try:
         model = fit_method(method, split.training)
-        # A method is charged for the steps that another has already done for it.
-        seconds = time.perf_counter() - started + split.training.seconds_saved - saved_before
+        seconds = split.training.seconds_alone() - started
         return Score(method, split.n_train, trial, model.log_score(split.test), seconds, "ok")
     except (NotEstimableError, np.linalg.LinAlgError) as error:
         return Score(method, split.n_train, trial, np.nan, np.nan, str(error))

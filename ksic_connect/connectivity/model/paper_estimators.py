@@ -77,15 +77,15 @@ class _Choice:
 def _fit(training: TrainingSet, conditioning: str, coupled: bool, nugget: Nugget) -> SiteModel:
     scans = training.scans
     choice = _choose(training, conditioning, coupled, nugget)
-    patterns = find_patterns(scans, conditioning, choice.sizes, training.seed, training.space.all_coordinates)
-    updates = SeparableUpdates(scans, patterns, coupled, nugget)
+    patterns = training.once(find_patterns, training, scans, conditioning, choice.sizes)
+    updates = SeparableUpdates(training, scans, patterns, coupled, nugget)
     # Without coupling, only the E step gives a reason to repeat.
     repeats = coupled or _any_missing(scans)
     descent = fit_in_turn(updates.fit_time, updates.fit_regions, _TOLERANCE, _MAX_SWEEPS if repeats else 1)
     region = descent.region
     if not coupled:
         # Both marginals carry the data's variance, which the product must count once.
-        region = region.scaled(1 / _mean_square(scans))
+        region = region.scaled(1 / training.once(_mean_square, scans))
     settings = SeparableSettings(
         n_neighbors=patterns.sizes.region,
         n_time_neighbors=patterns.sizes.time,
@@ -107,13 +107,16 @@ def _choose(training: TrainingSet, conditioning: str, coupled: bool, nugget: Nug
     largest = Sizes(max(CANDIDATES), max(default_candidates(n_regions)))
     if n_regions > DENSE_LIMIT and conditioning == "random":
         largest = Sizes(largest.time, _MOST_RANDOM_IN_LONG_MODE)
-    held_out = training.folds[0]
-    kept = [scan for position, scan in enumerate(scans) if position not in held_out]
-    patterns = find_patterns(kept, conditioning, largest, training.seed, training.space.all_coordinates)
-    updates = SeparableUpdates(kept, patterns, coupled, nugget)
-    sizes, curve = _validate_sizes(updates, [scans[position] for position in held_out])
+    kept, held_out = training.once(_split, scans, training.folds[0])
+    patterns = training.once(find_patterns, training, kept, conditioning, largest)
+    sizes, curve = _validate_sizes(SeparableUpdates(training, kept, patterns, coupled, nugget), held_out)
     # A fit's overconfidence falls in proportion to its data.
     return _Choice(sizes, curve.best_variance_ratio ** (len(kept) / len(scans)), curve)
+
+
+def _split(scans: Sequence[BandScan], held_out: Sequence[int]) -> tuple[list[BandScan], list[BandScan]]:
+    kept = [scan for position, scan in enumerate(scans) if position not in held_out]
+    return kept, [scans[position] for position in held_out]
 
 
 def _dense_inflation(scans: Sequence[BandScan]) -> float:
@@ -164,10 +167,13 @@ def _choose_for_regions(
 ) -> ValidationCurve:
     largest = updates.patterns.sizes
     n_regions = updates.patterns.region.size
+    fitted = None
     for limit, enough in _STAGES_IN_LONG_MODE if n_regions > DENSE_LIMIT else _STAGES:
         stage = _truncated(updates, Sizes(largest.time, limit))
-        fitted = stage.region_covariance(time, region)
-        held_out = replace(stage, scans=validation).region_covariance(time, region)
+        # Dense covariances serve every stage. Sparse ones hold only the entries of their own.
+        if not isinstance(fitted, np.ndarray):
+            fitted = stage.region_covariance(time, region)
+            held_out = replace(stage, scans=validation).region_covariance(time, region)
         split = ValidationSplit(fitted, held_out, stage.patterns.region)
         curve = choose_m([split], default_candidates(n_regions), updates.nugget, rescale=True)
         if curve.best <= enough or limit >= largest.region:

@@ -12,6 +12,7 @@ from ksic_connect.connectivity.model.region_model import RegionModel
 from ksic_connect.connectivity.model.time_model import TimeModel
 from ksic_connect.connectivity.prepare.band import Band
 from ksic_connect.connectivity.prepare.band_scan import BandScan, by_band
+from ksic_connect.connectivity.prepare.training_set import TrainingSet
 from ksic_connect.core.array_types import Floats
 from ksic_connect.core.column_regression import Covariance
 from ksic_connect.core.mode_design import ModeDesign
@@ -52,26 +53,26 @@ class Patterns:
 
 
 def find_patterns(
-    scans: Sequence[BandScan], conditioning: str, sizes: Sizes, seed: int, coordinates: Floats | None
+    training: TrainingSet, scans: Sequence[BandScan], conditioning: str, sizes: Sizes
 ) -> Patterns:
-    """Order both modes at random and find their conditioning sets, as large as the scans allow.
-
-    The ``coordinates``, of shape (n_regions, 3), only speed up the search among very many voxels.
-    """
+    """Order both modes at random, and find conditioning sets as large as some training ``scans`` allow."""
     ordering = "natural" if conditioning == "full" else "random"
     time = {}
     for band, group in by_band(scans).items():
-        design = ModeDesign(band.rank, ordering, conditioning, seed=seed + 1)
+        design = ModeDesign(band.rank, ordering, conditioning, seed=training.seed + 1)
         limit = design.neighbor_limit(sum(scan.n_observed for scan in group))
-        marginal = _time_covariance(group, None) if design.needs_covariance else None
+        marginal = training.once(_time_covariances, scans, None)[band] if design.needs_covariance else None
         time[band] = design.pattern(min(sizes.time, limit), marginal)
 
-    rows = region_rows(scans, None)
-    design = ModeDesign(len(scans[0].missing), ordering, conditioning, coordinates, seed)
+    # The coordinates only speed up the search among very many voxels.
+    coordinates = training.space.all_coordinates
+    design = ModeDesign(len(scans[0].missing), ordering, conditioning, coordinates, training.seed)
     size = min(sizes.region, design.neighbor_limit(sum(scan.n_rows for scan in scans)))
     if design.needs_covariance:
-        return Patterns(time, design.pattern(size, mean_pearson(rows, otherwise=np.eye(design.size))))
-    return Patterns(time, design.pattern(size, X=np.concatenate([scan.rows for scan in rows])))
+        return Patterns(time, design.pattern(size, training.once(_pearson, scans)))
+    if conditioning == "correlation":
+        return Patterns(time, design.pattern(size, X=np.concatenate([scan.rows() for scan in scans])))
+    return Patterns(time, design.pattern(size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,13 +81,17 @@ class SeparableUpdates:
 
     Attributes
     ----------
+    training : TrainingSet
+        It keeps the marginal covariances, which all the paper's estimators share.
     scans : sequence of BandScan
+        Some or all of its scans.
     patterns : Patterns
     coupled : bool
         True for KSIC and the MLE. False for the naive family, where each mode takes the other for white.
     nugget : Nugget
     """
 
+    training: TrainingSet
     scans: Sequence[BandScan]
     patterns: Patterns
     coupled: bool
@@ -94,16 +99,18 @@ class SeparableUpdates:
 
     def time_covariances(self, region: RegionModel | None) -> dict[Band, Floats]:
         """The time pseudo-covariance in each band that has a pattern."""
-        whitener = region if self.coupled else None
-        groups = by_band(self.scans).items()
-        return {
-            band: _time_covariance(group, whitener) for band, group in groups if band in self.patterns.time
-        }
+        if self.coupled and region is not None:
+            covariances = _time_covariances(self.scans, region)
+        else:
+            covariances = self.training.once(_time_covariances, self.scans, None)
+        return {band: covariances[band] for band in covariances if band in self.patterns.time}
 
     def region_covariance(self, time: TimeModel, region: RegionModel | None) -> Covariance:
         """The region pseudo-covariance, with missing regions in expectation under ``region``."""
         pattern = self.patterns.region
         pairs = needed_pairs(pattern) if pattern.size > DENSE_LIMIT else None
+        if not self.coupled and region is None and pattern.size <= DENSE_LIMIT:
+            return self.training.once(_marginal_of_regions, self.scans)
         return expected_covariance(region_rows(self.scans, time if self.coupled else None), region, pairs)
 
     def fit_time(self, region: RegionModel | None) -> TimeModel:
@@ -117,6 +124,18 @@ class SeparableUpdates:
         """Project `region_covariance`."""
         covariance = self.region_covariance(time, region)
         return RegionModel.sparse(self.nugget.project(covariance, self.patterns.region))
+
+
+def _pearson(scans: Sequence[BandScan]) -> Floats:
+    return mean_pearson(region_rows(scans, None), otherwise=np.eye(len(scans[0].missing)))
+
+
+def _marginal_of_regions(scans: Sequence[BandScan]) -> Covariance:
+    return expected_covariance(region_rows(scans, None), None)
+
+
+def _time_covariances(scans: Sequence[BandScan], region: RegionModel | None) -> dict[Band, Floats]:
+    return {band: _time_covariance(group, region) for band, group in by_band(scans).items()}
 
 
 def _time_covariance(scans: Sequence[BandScan], region: RegionModel | None) -> Floats:

@@ -61,6 +61,9 @@ class TimeModel:
         """Whiten a scan in time; a censored one, under the marginal of its uncensored directions."""
         factor = self.factor(scan.band)
         directions = scan.uncensored
+        if directions is None and factor.matrix.nnz == factor.size:
+            # A diagonal factor, as most are, only scales the rows.
+            return WhitenedScan(scan.values * factor.matrix.data[:, None], factor.log_det_precision)
         if directions is None:
             return WhitenedScan(whiten(scan.values[None], [factor])[0], factor.log_det_precision)
         variances, axes = linalg.eigh(directions.T @ factor.covariance_times(directions))

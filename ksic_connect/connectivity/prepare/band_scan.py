@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class BandScan:
         """How many independent values the scan holds for each region: its temporal rank."""
         return self.band.rank if self.uncensored is None else self.uncensored.shape[1]
 
-    @property
+    @cached_property
     def n_observed(self) -> int:
         """How many regions are not missing."""
         return int(np.count_nonzero(~self.missing))

@@ -56,13 +56,26 @@ class TrainingSet:
         return subject_folds([scan.subject for scan in self.scans], np.random.default_rng(self.seed))
 
     def once(self, step: Callable[..., Result], *arguments: Any) -> Result:
-        """``step(*arguments)``, computed only for the first method that asks with these very arguments."""
-        key = (step, *map(id, arguments))
+        """``step(*arguments)``, computed only for the first method that asks. No caller may change it.
+
+        Lists and arrays must be the very same ones; other arguments must be equal.
+        """
+        # A reference to itself would keep the set in memory after its use.
+        held = tuple(argument for argument in arguments if argument is not self)
+        key = (step, *map(_identity, held))
         if key in self._done:
             self.seconds_saved += self._done[key].seconds
         else:
-            started = time.perf_counter()
+            started = self.seconds_alone()
             result = step(*arguments)
             # Holding the arguments keeps their ids from being used again.
-            self._done[key] = _DoneStep(arguments, result, time.perf_counter() - started)
+            self._done[key] = _DoneStep(held, result, self.seconds_alone() - started)
         return self._done[key].result
+
+    def seconds_alone(self) -> float:
+        """A clock that also counts what `once` has saved, and so charges each method for shared steps."""
+        return time.perf_counter() + self.seconds_saved
+
+
+def _identity(argument: Any) -> Hashable:
+    return argument if isinstance(argument, Hashable) else (type(argument), id(argument))

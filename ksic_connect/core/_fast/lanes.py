@@ -16,10 +16,13 @@ from ksic_connect.core._fast.compiler import compiled
 
 # Speed only: four AVX-512 registers of float64.
 LANES = 32
+# Speed only: small problems are solved this many at a time, one in each lane of an AVX2 register.
+SLOTS = 4
 # Derived: 64 bytes hold this many float64 values.
 CACHE_LINE = 8
 _FLOAT_BYTES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_SLOTS_VECTOR = ir.VectorType(ir.DoubleType(), SLOTS)
 _INDEX = ir.IntType(32)
 _FUSED = ("contract",)
 # numba supplies the first argument of an intrinsic, which its type hints do not know.
@@ -47,6 +50,16 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 def _pick(builder: Any, vector: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
+
+
+def _fold(builder: Any, vector: Any, length: int) -> Any:
+    """Add the vector's halves, until ``length`` lanes are left."""
+    while vector.type.count > length:
+        half = vector.type.count // 2
+        low = _pick(builder, vector, list(range(half)))
+        high = _pick(builder, vector, list(range(half, 2 * half)))
+        vector = builder.fadd(low, high, flags=_FUSED)
+    return vector
 
 
 @intrinsic
@@ -101,18 +114,45 @@ def add(_: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
+def subtract(_: Any, left: Any, right: Any) -> Any:
+    """``left - right``, lane by lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fsub(args[0], args[1], flags=_FUSED)
+
+    return _lanes(_lanes, _lanes), generate
+
+
+@intrinsic
+def load_slots(_: Any, buffer: Any, offset: Any) -> Any:
+    """``buffer[offset : offset + SLOTS]``, repeated to fill the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, args), _SLOTS_VECTOR.as_pointer())
+        return _pick(
+            builder, builder.load(address, align=_FLOAT_BYTES), [lane % SLOTS for lane in range(LANES)]
+        )
+
+    return _lanes(buffer, types.intp), generate
+
+
+@intrinsic
+def store_slot_totals(_: Any, buffer: Any, offset: Any, vector: Any) -> Any:
+    """``buffer[offset + slot] = sum(vector[slot::SLOTS])`` for each slot."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, args), _SLOTS_VECTOR.as_pointer())
+        builder.store(_fold(builder, args[2], SLOTS), address, align=_FLOAT_BYTES)
+
+    return types.void(buffer, types.intp, _lanes), generate
+
+
+@intrinsic
 def total(_: Any, vector: Any) -> Any:
     """The sum over lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        folded = args[0]
-        width = LANES
-        while width > 1:
-            width //= 2
-            low = _pick(builder, folded, list(range(width)))
-            high = _pick(builder, folded, list(range(width, 2 * width)))
-            folded = builder.fadd(low, high, flags=_FUSED)
-        return builder.extract_element(folded, _INDEX(0))
+        return builder.extract_element(_fold(builder, args[0], 1), _INDEX(0))
 
     return types.float64(_lanes), generate
 

@@ -1,94 +1,81 @@
-"""The small Cholesky factorisations behind `column_regression`, one for each column."""
+"""The small Cholesky factorisations behind `column_regression`, on blocks that lie `side_by_side`."""
 
 import numpy as np
 
 from ksic_connect.core._fast.compiler import compiled
-from ksic_connect.core._fast.lanes import CACHE_LINE, LANES, add, aligned_zeros, load, multiply, splat, store
+from ksic_connect.core._fast.lanes import (
+    SLOTS,
+    add,
+    load,
+    load_slots,
+    multiply,
+    splat,
+    store,
+    store_slot_totals,
+    subtract,
+)
+from ksic_connect.core._fast.side_by_side import SPAN, UnpackedCovariance, gather, members_of, new_block
 from ksic_connect.core.array_types import Floats, Indices
 
-# A dense matrix and the three arrays of a sparse one. Those of the other kind are empty.
-UnpackedCovariance = tuple[Floats, Indices, Indices, Floats]
+
+@compiled
+def _load_diagonal(block: Floats, members: Indices, nugget: float, inflation: Floats) -> None:
+    """Add the nugget to every variance, and inflate those of the neighbours."""
+    count = len(members) - 1
+    for slot in range(SLOTS):
+        block[count, count, slot] += nugget
+        for row in range(count):
+            block[row, row, slot] = (block[row, row, slot] + nugget) * inflation[members[count, slot], row]
 
 
 @compiled
-def _workspace(n_neighbors: int) -> Floats:
-    """A square buffer whose rows are padded for whole vectors."""
-    width = (n_neighbors + LANES + CACHE_LINE) // CACHE_LINE * CACHE_LINE
-    return aligned_zeros((n_neighbors + 1) * width).reshape(n_neighbors + 1, width)
+def _factorize(block: Floats, count: int, singular: float, scales: Floats) -> None:
+    """Turn the first ``count`` rows into those of the upper Cholesky factor.
 
-
-@compiled
-def _members(column: int, neighbors: Indices) -> Indices:
-    """The column's neighbours, then the column itself."""
-    members = np.empty(neighbors.shape[1] + 1, np.uint32)
-    count = 0
-    while count < neighbors.shape[1] and neighbors[column, count] >= 0:
-        members[count] = neighbors[column, count]
-        count += 1
-    members[count] = column
-    return members[: count + 1]
-
-
-@compiled
-def _gather(covariance: UnpackedCovariance, members: Indices, block: Floats) -> None:
-    """Fill the upper triangle of ``block`` with the covariance among ``members``."""
-    dense, indptr, indices, values = covariance
-    if len(dense):
-        for a in range(len(members)):
-            source = dense[members[a]]
-            target = block[a]
-            for b in range(np.uint64(a), np.uint64(len(members))):
-                target[b] = source[members[b]]
-        return
-    ascending = np.argsort(members)
-    for position in range(len(members)):
-        a = ascending[position]
-        entry = indptr[members[a]]
-        for b in ascending[: position + 1]:
-            while indices[entry] < members[b]:
-                entry += 1
-            block[min(a, b), max(a, b)] = values[entry]
-
-
-@compiled
-def _factorize(block: Floats, count: int, nugget: float, inflation: Floats, singular: float) -> int:
-    """Turn the first ``count`` rows into those of the upper Cholesky factor; return how many succeeded."""
+    ``scales``, of shape (count, SLOTS), gets one over its diagonal, or NaN from the row at which it fails.
+    """
     flat = block.reshape(-1)
-    width = block.shape[1]
-    block[count, count] += nugget
-    for row in range(count):
-        variance = (block[row, row] + nugget) * inflation[row]
-        block[row, row] = variance
-        scale = 0.0
-        for start in range(row // CACHE_LINE * CACHE_LINE, count + 1, LANES):
-            running = load(flat, row * width + start)
+    stride = block.shape[1] * SLOTS
+    for start in range(0, count + 1, SPAN):
+        for row in range(min(start + SPAN, count)):
+            running = load(flat, row * stride + start * SLOTS)
             for earlier in range(row):
-                weight = splat(-flat[np.uint64(earlier * width + row)])
-                running = add(running, multiply(weight, load(flat, earlier * width + start)))
-            if start <= row:
-                store(flat, row * width + start, running)
-                if not block[row, row] > singular * variance:
-                    return row
-                scale = 1.0 / np.sqrt(block[row, row])
-            store(flat, row * width + start, multiply(running, splat(scale)))
-        # Lanes outside the triangle would otherwise grow or shrink into slow subnormal numbers.
-        block[row, row // CACHE_LINE * CACHE_LINE : row] = 0.0
-    return count
+                weight = load_slots(flat, earlier * stride + row * SLOTS)
+                running = subtract(running, multiply(weight, load(flat, earlier * stride + start * SLOTS)))
+            if row >= start:
+                for slot in range(SLOTS):
+                    scales[row, slot] = singular * block[row, row, slot]
+                store(flat, row * stride + start * SLOTS, running)
+                for slot in range(SLOTS):
+                    variance = block[row, row, slot]
+                    scales[row, slot] = 1.0 / np.sqrt(variance) if variance > scales[row, slot] else np.nan
+            store(flat, row * stride + start * SLOTS, multiply(running, load_slots(scales, row * SLOTS)))
 
 
 @compiled
-def _regress(block: Floats, count: int, used: int, coefficients: Floats) -> float:
-    """Regress member ``count`` on the first ``used`` members; return the conditional variance."""
-    variance = block[count, count]
+def _dot_later(block: Floats, row: int, used: int, coefficients: Floats, sums: Floats) -> None:
+    """For each slot, a row of the block times the coefficients, which are zero up to that row."""
+    running = splat(0.0)
+    for start in range((row + 1) // SPAN * SPAN, used, SPAN):
+        entries = load(block, (row * block.shape[1] + start) * SLOTS)
+        running = add(running, multiply(entries, load(coefficients, start * SLOTS)))
+    store_slot_totals(sums, 0, running)
+
+
+@compiled
+def _regress(
+    block: Floats, count: int, used: int, scales: Floats, coefficients: Floats, variances: Floats
+) -> None:
+    """Regress member ``count`` on the first ``used``: fill the coefficients and conditional variances."""
+    explained = np.empty(SLOTS)
+    coefficients[:] = 0.0
+    for slot in range(SLOTS):
+        variances[slot] = block[count, count, slot]
     for row in range(used - 1, -1, -1):
-        upper = block[row, row + 1 : used]
-        known = coefficients[row + 1 : used]
-        explained = 0.0
-        for later in range(len(upper)):
-            explained += upper[later] * known[later]
-        coefficients[row] = (block[row, count] - explained) / block[row, row]
-        variance -= block[row, count] ** 2
-    return variance
+        _dot_later(block, row, used, coefficients, explained)
+        for slot in range(SLOTS):
+            coefficients[row, slot] = (block[row, count, slot] - explained[slot]) * scales[row, slot]
+            variances[slot] -= block[row, count, slot] ** 2
 
 
 @compiled
@@ -99,40 +86,63 @@ def solve_columns(
     nugget: float,
     inflation: Floats,
     singular: float,
-) -> Floats:
-    """The factor's columns, diagonal entry first; NaN there marks a singular one."""
-    values = np.zeros((len(columns), neighbors.shape[1] + 1))
-    block = _workspace(neighbors.shape[1])
-    coefficients = np.empty(neighbors.shape[1])
-    for position, column in enumerate(columns):
-        members = _members(column, neighbors)
+    values: Floats,
+) -> None:
+    """Put the factor's columns into their rows of ``values``, diagonal entry first, or NaN if singular."""
+    block = new_block(neighbors.shape[1])
+    scales = np.empty(block.shape[1:])
+    coefficients = np.empty(block.shape[1:])
+    variances = np.empty(SLOTS)
+    for first in range(0, len(columns), SLOTS):
+        group = columns[first : first + SLOTS]
+        members = members_of(group, neighbors)
         count = len(members) - 1
-        block[: count + 1] = 0.0
-        _gather(covariance, members, block)
-        values[position, 0] = np.nan
-        if _factorize(block, count, nugget, inflation[column], singular) == count:
-            variance = _regress(block, count, count, coefficients)
-            if variance > singular * block[count, count]:
-                values[position, 0] = 1.0 / np.sqrt(variance)
-                for neighbor in range(count):
-                    values[position, neighbor + 1] = -coefficients[neighbor] * values[position, 0]
-    return values
+        gather(covariance, members, block)
+        _load_diagonal(block, members, nugget, inflation)
+        _factorize(block, count, singular, scales)
+        _regress(block, count, count, scales, coefficients, variances)
+        for slot, column in enumerate(group):
+            is_regular = variances[slot] > singular * block[count, count, slot]
+            values[column, 0] = 1.0 / np.sqrt(variances[slot]) if is_regular else np.nan
+            for neighbor in range(count):
+                values[column, neighbor + 1] = -coefficients[neighbor, slot] * values[column, 0]
 
 
 @compiled
-def _squared_residual(block: Floats, count: int, used: int, coefficients: Floats) -> float:
-    """The residual variance under the covariance in ``block``: Σ_ii - 2 bᵀΣ_si + bᵀΣ_ss b."""
-    residual = block[count, count]
-    for row in range(used):
-        upper = block[row, row + 1 : used]
-        later = coefficients[row + 1 : used]
-        cross = 0.0
-        for other in range(len(upper)):
-            cross += upper[other] * later[other]
-        residual += coefficients[row] * (
-            coefficients[row] * block[row, row] + 2 * (cross - block[row, count])
-        )
-    return residual
+def _squared_residuals(block: Floats, count: int, used: int, coefficients: Floats, residuals: Floats) -> None:
+    """The residual variances under the covariance in ``block``: Σ_ii - 2 bᵀΣ_si + bᵀΣ_ss b."""
+    later = np.zeros(coefficients.shape)
+    cross = np.empty(SLOTS)
+    for slot in range(SLOTS):
+        residuals[slot] = block[count, count, slot]
+    for row in range(used - 1, -1, -1):
+        _dot_later(block, row, used, later, cross)
+        for slot in range(SLOTS):
+            own = coefficients[row, slot]
+            residuals[slot] += own * (
+                own * block[row, row, slot] + 2 * (cross[slot] - block[row, count, slot])
+            )
+            later[row, slot] = own
+
+
+@compiled
+def _add_scores(
+    block: Floats, held_out: Floats, count: int, n_columns: int, singular: float, sizes: Indices, sums: Floats
+) -> None:
+    """Add the two `validation_terms` of the first ``n_columns`` slots to ``sums``."""
+    scales = np.empty(block.shape[1:])
+    coefficients = np.empty(block.shape[1:])
+    variances = np.empty(SLOTS)
+    residuals = np.empty(SLOTS)
+    _factorize(block, count, singular, scales)
+    for position, size in enumerate(sizes):
+        used = min(size, count)
+        _regress(block, count, used, scales, coefficients, variances)
+        _squared_residuals(held_out, count, used, coefficients, residuals)
+        for slot in range(n_columns):
+            is_regular = variances[slot] > singular * block[count, count, slot]
+            sums[0, position] += np.log(variances[slot]) if is_regular else np.inf
+            sums[1, position] += residuals[slot] / variances[slot] if is_regular else np.inf
 
 
 @compiled
@@ -148,22 +158,13 @@ def score_columns(
 ) -> Floats:
     """Sums over columns of the two `validation_terms`, of shape (2, n_sizes)."""
     sums = np.zeros((2, len(sizes)))
-    block = _workspace(neighbors.shape[1])
-    held_out = _workspace(neighbors.shape[1])
-    coefficients = np.empty(neighbors.shape[1])
-    for column in columns:
-        members = _members(column, neighbors)
-        count = len(members) - 1
-        block[: count + 1] = 0.0
-        _gather(covariance, members, block)
-        _gather(validation, members, held_out)
-        usable = _factorize(block, count, nugget, inflation[column], singular)
-        for position, size in enumerate(sizes):
-            used = min(size, count)
-            variance = _regress(block, count, used, coefficients) if used <= usable else 0.0
-            if variance > singular * block[count, count]:
-                sums[0, position] += np.log(variance)
-                sums[1, position] += _squared_residual(held_out, count, used, coefficients) / variance
-            else:
-                sums[:, position] = np.inf
+    block = new_block(neighbors.shape[1])
+    held_out = new_block(neighbors.shape[1])
+    for first in range(0, len(columns), SLOTS):
+        group = columns[first : first + SLOTS]
+        members = members_of(group, neighbors)
+        gather(covariance, members, block)
+        gather(validation, members, held_out)
+        _load_diagonal(block, members, nugget, inflation)
+        _add_scores(block, held_out, len(members) - 1, len(group), singular, sizes, sums)
     return sums

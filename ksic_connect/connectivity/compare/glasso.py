@@ -1,33 +1,27 @@
-"""scikit-learn's Ledoit-Wolf and graphical lasso, with the whitening, folds and scale of `ksic-shrunk`.
+"""scikit-learn's graphical lasso, with its penalty chosen on the validation folds.
 
 References
 ----------
-Ledoit and Wolf (2004). A well-conditioned estimator for large-dimensional covariance matrices. Journal of
-Multivariate Analysis 88, 365-411.
-
 Friedman, Hastie and Tibshirani (2008). Sparse inverse covariance estimation with the graphical lasso.
 Biostatistics 9, 432-441.
 """
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
-from sklearn.covariance import graphical_lasso, ledoit_wolf_shrinkage, shrunk_covariance
+from sklearn.covariance import graphical_lasso
 from sklearn.exceptions import ConvergenceWarning
 
 from ksic_connect.baselines.marginal_factors import dense_factor
+from ksic_connect.connectivity.compare.rival_validation import Validation, moments_with_folds, validate
 from ksic_connect.connectivity.model.region_model import RegionModel
 from ksic_connect.connectivity.model.site_model import SiteModel
 from ksic_connect.connectivity.prepare.training_set import TrainingSet
-from ksic_connect.connectivity.shrunk.fit import site_moments
-from ksic_connect.connectivity.shrunk.moments import Fold, SiteMoments
 from ksic_connect.core.array_types import Floats
 from ksic_connect.core.factor import ModeFactor, to_correlation
-from ksic_connect.core.gaussian import log_score_at_best_scale
 from ksic_connect.data.settings import RivalSettings
 from ksic_connect.errors import NotEstimableError
 
@@ -40,37 +34,18 @@ _PENALTY_STEP = 1.4
 _GAP_PER_REGION = 1e-4
 
 
-class _Validation(NamedTuple):
-    """The folds' log-score at the best overall scale, and that scale."""
-
-    log_score: float
-    scale: float
-
-
-def fit_ledoit_wolf(training: TrainingSet) -> SiteModel:
-    """(1 - s) Σ + s (tr Σ / p) I, with the shrinkage s from Ledoit and Wolf's formula."""
-    moments = _moments_with_folds(training)
-    fold_factors = []
-    for fold in moments.folds:
-        others = [other for other in moments.folds if other is not fold]
-        fold_factors.append(dense_factor(shrunk_covariance(fold.training, _shrinkage(others))))
-    shrinkage = _shrinkage(moments.folds)
-    factor = dense_factor(shrunk_covariance(moments.total.covariance(), shrinkage))
-    region = RegionModel.sparse(factor.scaled(_validate(moments, fold_factors).scale))
-    return SiteModel(region, moments.whitened.time, RivalSettings(shrinkage))
-
-
 def fit_glasso(training: TrainingSet) -> SiteModel:
     """The graphical lasso at the penalty that predicts the validation folds best."""
-    moments = _moments_with_folds(training)
+    moments = moments_with_folds(training)
 
     @cache
-    def validated(step: int) -> _Validation:
+    def validated(step: int) -> Validation:
         penalty = penalty_at(step, moments.training_share * moments.total.n_rows)
         try:
-            return _validate(moments, [glasso_factor(fold.training, penalty) for fold in moments.folds])
+            factors = [glasso_factor(fold.training, penalty) for fold in moments.folds]
+            return validate(moments, [factor.covariance() for factor in factors])
         except NotEstimableError:
-            return _Validation(math.inf, math.nan)
+            return Validation(math.inf, math.nan)
 
     step = walk_downhill(lambda step: validated(step).log_score)
     if math.isinf(validated(step).log_score):
@@ -116,24 +91,3 @@ def glasso_factor(covariance: Floats, penalty: float) -> ModeFactor:
         except (FloatingPointError, NotEstimableError):
             continue
     raise NotEstimableError(f"the solver failed at penalty {penalty:.3g}")
-
-
-def _moments_with_folds(training: TrainingSet) -> SiteMoments:
-    moments = site_moments(training)
-    if not moments.folds:
-        raise NotEstimableError("too few data to validate")
-    return moments
-
-
-def _shrinkage(folds: Sequence[Fold]) -> float:
-    return ledoit_wolf_shrinkage(np.concatenate([fold.rows for fold in folds]), assume_centered=True)
-
-
-def _validate(moments: SiteMoments, factors: Sequence[ModeFactor]) -> _Validation:
-    """Score one factor for each fold on the subjects that it has not seen."""
-    terms = []
-    for factor, fold in zip(factors, moments.folds, strict=True):
-        squared_distance = np.vdot(RegionModel.sparse(factor).precision(), fold.validation)
-        terms.append(np.array([-factor.log_det_precision, squared_distance]) / factor.size)
-    log_variance, variance_ratio = moments.mean_over_folds(terms)
-    return _Validation(log_score_at_best_scale(log_variance, variance_ratio), variance_ratio)
