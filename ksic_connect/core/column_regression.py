@@ -22,8 +22,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ksic_connect.core._fast.lanes import SLOTS
-from ksic_connect.core._fast.side_by_side import UnpackedCovariance
-from ksic_connect.core._fast.small_cholesky import score_columns, solve_columns
+from ksic_connect.core._fast.side_by_side import UnpackedCovariance, gather, members_of, new_block
+from ksic_connect.core._fast.small_cholesky import score_columns, score_mixture, solve_columns
 from ksic_connect.core.array_types import Floats, Indices
 from ksic_connect.core.factor import ModeFactor
 from ksic_connect.core.pattern import Pattern, ranks
@@ -118,6 +118,37 @@ def validation_terms(
     means = np.sum(list(thread_map(sums, _tasks(columns, pattern))), axis=0) / len(columns)
     log_variance, variance_ratio = means
     return log_variance, variance_ratio
+
+
+class Mixture:
+    """`validation_terms` at the pattern's own m, for many weighted sums of the same few covariances.
+
+    Collecting each column's entries takes longer than its regression, so that is done only once.
+
+    Parameters
+    ----------
+    covariances : array of shape (n_covariances, p, p)
+    validation : array of shape (p, p)
+    pattern : Pattern
+    columns : int array
+    """
+
+    def __init__(self, covariances: Floats, validation: Floats, pattern: Pattern, columns: Indices) -> None:
+        self._pattern = pattern
+        self._n_columns = len(columns)
+        groups = slices(len(columns), SLOTS)
+        self._members = np.array([members_of(columns[group], pattern.neighbors) for group in groups])
+        matrices = [_unpack(matrix) for matrix in (*covariances, validation)]
+        self._blocks = np.empty((len(groups), len(matrices), *new_block(pattern.n_neighbors).shape))
+        for members, blocks in zip(self._members, self._blocks, strict=True):
+            for matrix, block in zip(matrices, blocks, strict=True):
+                gather(matrix, members, block)
+
+    def validation_terms(self, weights: Floats, ridge: Floats) -> Floats:
+        """Both terms, of shape (2, 1), for ``weights`` that add up to one and a ridge as in `project`."""
+        inflation = _inflation(ridge, self._pattern)
+        sums = score_mixture(self._blocks, self._members, self._n_columns, weights, inflation, SINGULAR)
+        return sums / self._n_columns
 
 
 def _singular_error(index: int) -> NotEstimableError:

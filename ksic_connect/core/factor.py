@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ksic_connect.core._fast.fibres import around_axis, multiply_fibres, solve_fibres
+from ksic_connect.core._fast.outer_products import sum_outer_products
 from ksic_connect.core.array_types import Floats, Indices, Samples
 from ksic_connect.core.gaussian import negative_log_density
 from ksic_connect.core.threads import slices, thread_map
@@ -21,6 +22,8 @@ _SMALLEST_FOR_BLAS = 64
 _VALUES_PER_TASK = 2**18
 _FIBRES_PER_TASK = 128
 _COLUMNS_PER_TASK = 256
+# Up to this share of non-zero entries, a loop over them forms the precision faster than BLAS.
+_SPARSE_PRECISION_SHARE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,10 @@ class ModeFactor:
     @classmethod
     def from_variances(cls, variances: Floats) -> "ModeFactor":
         """The factor of a diagonal covariance."""
-        return cls(sparse.diags_array(variances**-0.5, format="csc"), np.arange(len(variances)))
+        size = len(variances)
+        positions = np.arange(size + 1, dtype=np.int32)
+        matrix = sparse.csc_array((variances**-0.5, positions[:-1], positions), shape=(size, size))
+        return cls(matrix, np.arange(size))
 
     @property
     def size(self) -> int:
@@ -87,6 +93,13 @@ class ModeFactor:
     def precision(self) -> sparse.csr_array:
         """The mode's precision, of shape (p, p)."""
         return sparse.csr_array(self.matrix @ self.matrix.T)
+
+    def dense_precision(self) -> Floats:
+        """`precision` as an array."""
+        matrix = self.matrix
+        if matrix.nnz <= _SPARSE_PRECISION_SHARE * self.size**2:
+            return sum_outer_products(matrix.indptr, matrix.indices, matrix.data)
+        return self._dense @ self._dense.T
 
     def covariance(self) -> Floats:
         """The mode's covariance, dense, of shape (p, p)."""

@@ -1,15 +1,18 @@
 """The mean Pearson correlation of some scans, each pair over the scans that have both regions."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ksic_connect.connectivity.model.missing_regions import MaskedRows
-from ksic_connect.core.array_types import Floats, Indices
+from ksic_connect.core.array_types import Floats, Indices, Samples
+from ksic_connect.core.threads import slices
 
 # Weights that were subtracted may miss zero by this share of the largest.
 _ROUNDING = 1e-9
+# A bound on memory: the correlation matrices that are held together.
+_SCANS_AT_ONCE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +38,8 @@ class PearsonSums:
     def mean(self, otherwise: Floats | float = np.nan) -> Floats:
         """The mean correlation, and ``otherwise`` for a pair that no scan has."""
         exists = self.weights > _ROUNDING * self.weights.max()
-        pearson = np.where(exists, self.correlations / np.where(exists, self.weights, 1), otherwise)
+        pearson = np.full(exists.shape, otherwise, self.correlations.dtype)
+        np.divide(self.correlations, self.weights, out=pearson, where=exists)
         np.fill_diagonal(pearson, np.where(np.isnan(np.diagonal(pearson)), np.nan, 1.0))
         return pearson
 
@@ -43,13 +47,32 @@ class PearsonSums:
 def pearson_sums(scans: Sequence[MaskedRows], weights: Floats | None = None) -> PearsonSums:
     """Sum the correlations of scans whose columns have mean zero. By default each has weight one."""
     weights = np.ones(len(scans)) if weights is None else weights
-    scaled = []
-    for scan, weight in zip(scans, weights, strict=True):
-        sums_of_squares = np.where(scan.missing, np.inf, np.einsum("ij,ij->j", scan.rows, scan.rows))
-        scaled.append(scan.rows * np.sqrt(weight / sums_of_squares))
-    stacked = np.concatenate(scaled)
-    observed = np.array([~scan.missing for scan in scans], float)
-    return PearsonSums(stacked.T @ stacked, observed.T @ (observed * weights[:, None]))
+    stacked = np.concatenate(
+        [unit_columns(scan, weight) for scan, weight in zip(scans, weights, strict=True)]
+    )
+    return PearsonSums(stacked.T @ stacked, _pair_weights(scans, weights))
+
+
+def pearson_sums_for_each(scans: Sequence[MaskedRows], weights: Floats) -> Iterator[PearsonSums]:
+    """`pearson_sums` for each row of ``weights``, of shape (n_sums, n_scans), multiplying each scan once."""
+    size = len(scans[0].missing)
+    sums = np.zeros((len(weights), size, size), weights.dtype)
+    for part in slices(len(scans), _SCANS_AT_ONCE):
+        correlations = [unit.T @ unit for unit in map(unit_columns, scans[part])]
+        sums += np.tensordot(weights[:, part], correlations, 1)
+    for total, row in zip(sums, weights, strict=True):
+        yield PearsonSums(total, _pair_weights(scans, row))
+
+
+def unit_columns(scan: MaskedRows, weight: float = 1.0) -> Samples:
+    """The rows Z with Zᵀ Z = ``weight`` times the scan's correlations. Missing columns stay zero."""
+    sums_of_squares = np.where(scan.missing, np.inf, np.einsum("ij,ij->j", scan.rows, scan.rows))
+    return scan.rows * np.sqrt(weight / sums_of_squares)
+
+
+def _pair_weights(scans: Sequence[MaskedRows], weights: Floats) -> Floats:
+    observed = np.array([~scan.missing for scan in scans], weights.dtype)
+    return observed.T @ (observed * weights[:, None])
 
 
 def pearson_rows(scans: Iterable[MaskedRows], regions: Indices) -> Floats:

@@ -11,9 +11,6 @@ from ksic_connect.core.array_types import Flags, Floats, Samples
 from ksic_connect.core.factor import ModeFactor, to_correlation, whiten
 from ksic_connect.core.pseudo_covariance import DENSE_LIMIT
 
-# Speed only: up to this many, a sparse product forms the precision faster than a dense one.
-_FEW_NEIGHBORS = 20
-
 
 class Completion(NamedTuple):
     """Rows whose missing regions are at their conditional mean.
@@ -113,6 +110,8 @@ class RegionModel:
     def inner_products(self, rows: Samples) -> Floats:
         """``rows @ Q @ rows.T`` for rows of shape (n_rows, n_regions)."""
         whitened = whiten(rows, [self.factor])
+        if not self.components.size:
+            return whitened @ whitened.T
         loadings = rows @ self.components
         return whitened @ whitened.T + loadings @ self.coefficients @ loadings.T
 
@@ -139,10 +138,9 @@ class RegionModel:
         key = missing.tobytes()
         if key not in self._regressions:
             precision = self.precision()[missing]
-            covariance = np.linalg.inv(precision[:, missing])
-            self._regressions[key] = (-precision.T @ covariance, covariance)
-        regression, covariance = self._regressions[key]
-        completed[:, missing] = rows @ regression
+            self._regressions[key] = (precision, np.linalg.inv(precision[:, missing]))
+        precision, covariance = self._regressions[key]
+        completed[:, missing] = -(rows @ precision.T) @ covariance
         return Completion(completed, covariance)
 
     @cached_property
@@ -152,11 +150,7 @@ class RegionModel:
 
     @cached_property
     def _dense_precision(self) -> Floats:
-        if self.factor.matrix.nnz < _FEW_NEIGHBORS * self.factor.size:
-            precision = self.factor.precision().toarray()
-        else:
-            dense = self.factor.matrix.toarray()
-            precision = dense @ dense.T
+        precision = self.factor.dense_precision()
         if self.components.size:
             low_rank = self.components @ self.coefficients @ self.components.T
             precision += (low_rank + low_rank.T) / 2

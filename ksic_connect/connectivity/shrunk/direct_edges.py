@@ -68,7 +68,7 @@ def restore_edges(blend: Floats, correlation: Floats, surprise: Floats) -> Float
     likely = surprise > np.maximum(_LIKELY_EVIDENCE, _ECHO * surprise.max(axis=1, keepdims=True))
     few = likely.sum(axis=1) <= _MOST_SURPRISES
     chosen = np.triu(likely & likely.T & np.outer(few, few))
-    involved = np.isin(np.arange(len(blend)), np.argwhere(chosen))
+    involved = chosen.any(axis=0) | chosen.any(axis=1)
     if not involved.any():
         return blend
 
@@ -103,4 +103,11 @@ def _robust_deviation(values: Floats, pair_rows: Floats) -> float:
     """
     well_observed = pair_rows > _WELL_OBSERVED * pair_rows.mean()
     measured = values[np.triu(well_observed & (values != 0))]
-    return MEDIAN_TO_DEVIATION * float(np.median(np.abs(measured))) if measured.size else np.inf
+    return MEDIAN_TO_DEVIATION * _median(np.abs(measured)) if measured.size else np.inf
+
+
+def _median(values: Floats) -> float:
+    """``np.median``, which is several times slower because it partitions at more than one place."""
+    half = len(values) // 2
+    parted = np.partition(values, half)
+    return float(parted[half] + parted[: len(values) - half].max()) / 2

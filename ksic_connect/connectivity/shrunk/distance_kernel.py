@@ -1,8 +1,11 @@
 """What distance alone says about correlation."""
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 from scipy import optimize
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, squareform
 
 from ksic_connect.core.array_types import Floats
 from ksic_connect.core.factor import to_correlation
@@ -18,6 +21,17 @@ _MIRROR = (-1, 1, 1)
 # Numerical guards: against slow subnormal numbers for far pairs, and against terms that coincide.
 _LARGEST_EXPONENT = 30
 _JITTER = 1e-10
+
+
+class _Terms(NamedTuple):
+    """The terms of the kernel, one in each row.
+
+    Least squares goes through ``root``, the Cholesky factor of their small Gram matrix, and not their pairs.
+    """
+
+    of_pairs: Floats
+    diagonals: Floats
+    root: Floats
 
 
 def fit_distance_kernel(correlation: Floats, coordinates: Floats | None) -> Floats:
@@ -41,21 +55,31 @@ def fit_distance_kernel(correlation: Floats, coordinates: Floats | None) -> Floa
     """
     if len(correlation) < 2:
         return np.ones((1, 1))
-    terms = [np.ones(correlation.shape, np.float32)]
-    if coordinates is not None:
-        terms += _gaussian_terms(coordinates)
-    pairs = np.triu(np.ones(correlation.shape, bool), 1)
-    design = np.array([term[pairs] for term in terms], np.float64)
-    kernel = np.zeros_like(correlation)
-    for coefficient, term in zip(_nonnegative_fit(design, correlation[pairs]), terms, strict=True):
-        kernel += coefficient * term
-    np.fill_diagonal(kernel, np.maximum(np.diagonal(kernel) / (1 - _LEAST_OWN_VARIANCE), 1))
+    places = None if coordinates is None else np.asarray(coordinates, np.float64).tobytes()
+    terms = _terms(len(correlation), places)
+    pairs = squareform(correlation, checks=False)
+    coefficients = optimize.nnls(terms.root, np.linalg.solve(terms.root.T, terms.of_pairs @ pairs))[0]
+    kernel = squareform(coefficients @ terms.of_pairs)
+    variances = coefficients @ terms.diagonals
+    np.fill_diagonal(kernel, np.maximum(variances / (1 - _LEAST_OWN_VARIANCE), 1))
     return to_correlation(kernel)
 
 
 def typical_kernel_ratio(n_rows: float, n_regions: int) -> float:
     """A first guess of how much the kernel counts against ``n_rows`` rows of data."""
     return n_regions / _REGIONS_PER_KERNEL_ROW / n_rows
+
+
+@lru_cache(maxsize=1)
+def _terms(n_regions: int, places: bytes | None) -> _Terms:
+    """Kept, since every fit of a study has the same coordinates. They come as bytes, which can be a key."""
+    terms = [np.ones((n_regions, n_regions), np.float32)]
+    if places is not None:
+        terms += _gaussian_terms(np.frombuffer(places).reshape(n_regions, -1))
+    of_pairs = np.array([squareform(term, checks=False) for term in terms], np.float64)
+    gram = of_pairs @ of_pairs.T
+    root = np.linalg.cholesky(gram + _JITTER * np.trace(gram) * np.eye(len(gram))).T
+    return _Terms(of_pairs, np.array(list(map(np.diagonal, terms)), np.float64), root)
 
 
 def _gaussian_terms(coordinates: Floats) -> list[Floats]:
@@ -81,10 +105,3 @@ def _squared_distances(points: Floats, others: Floats) -> Floats:
 def _gaussian(squared_distances: Floats, squared_width: float) -> Floats:
     exponents = np.minimum(squared_distances / (2 * squared_width), _LARGEST_EXPONENT)
     return np.exp(-exponents.astype(np.float32))
-
-
-def _nonnegative_fit(design: Floats, target: Floats) -> Floats:
-    """Least squares on the rows of ``design``, through its small Gram matrix rather than its many pairs."""
-    gram = design @ design.T
-    root = np.linalg.cholesky(gram + _JITTER * np.trace(gram) * np.eye(len(gram))).T
-    return optimize.nnls(root, np.linalg.solve(root.T, design @ target))[0]

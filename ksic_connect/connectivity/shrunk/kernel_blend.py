@@ -64,10 +64,15 @@ class Shrinkage:
         wanted = _N_NEIGHBORS if self.prior is None else _N_NEIGHBORS_WITH_PRIOR
         return min(wanted, len(self.kernel) - 1)
 
+    @property
+    def shares(self) -> Floats:
+        """The shares of R, G and any P in the blend."""
+        ratios = np.array([1, self.kernel_ratio, self.prior_ratio])
+        return ratios[: 2 if self.prior is None else 3] / ratios.sum()
+
     def mix(self, sources: Floats) -> Floats:
         """B, from R, G and any P, stacked."""
-        ratios = np.array([1, self.kernel_ratio, self.prior_ratio])
-        return np.tensordot(ratios[: len(sources)] / ratios.sum(), sources, 1)
+        return np.tensordot(self.shares, sources, 1)
 
     def priors_alone(self, sources: Floats) -> Floats:
         """(κ G + π P) / (κ + π): the blend without its data."""

@@ -18,8 +18,6 @@ from ksic_connect.core.threads import thread_map
 
 # Only the unit of λ: it is the ridge on the neighbour of this rank.
 _REFERENCE_RANK = 20
-# Judged on ABIDE: weaker evidence counts by this power, so that chance decides little.
-_EVIDENCE_POWER = 8
 
 
 class Neighbors(NamedTuple):
@@ -74,14 +72,16 @@ def choose_neighbors(blend: Blend, order: Indices, n_neighbors: int, columns: In
         v = 20 (1 / j + min(1, z / 5)⁸)
 
     j is the rank by similarity, and z the evidence for a direct edge. So a clear edge has no more ridge than
-    the most similar neighbour, however far it reaches. Other columns get no neighbours.
+    the most similar neighbour, however far it reaches. The eighth power, judged on ABIDE, leaves chance
+    little to decide. Other columns get no neighbours.
     """
     place = ranks(order)
     earlier = place < place[columns, None]
     ranked = np.argsort(np.where(earlier, -blend.similarity[columns], np.inf), axis=1)
     rank = np.arange(1, len(order) + 1)
     clarity = np.clip(blend.evidence[columns[:, None], ranked] / CLEAR_EVIDENCE, 0, 1)
-    freedom = _REFERENCE_RANK * (1 / rank + clarity**_EVIDENCE_POWER)
+    # Three squares take a tenth of the time of a general power.
+    freedom = _REFERENCE_RANK * (1 / rank + np.square(np.square(np.square(clarity))))
     eligible = rank <= place[columns, None]
     best = np.argsort(np.where(eligible, -freedom, np.inf), axis=1, kind="stable")[:, :n_neighbors]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ksic_connect.connectivity.model.missing_regions import MaskedRows
-from ksic_connect.connectivity.model.pearson import mean_pearson
+from ksic_connect.connectivity.model.pearson import mean_pearson, unit_columns
 from ksic_connect.connectivity.model.region_model import RegionModel
 from ksic_connect.connectivity.shrunk.time_whitening import WhitenedSite
 from ksic_connect.core.array_types import Floats
@@ -45,11 +45,10 @@ def _variance_ratio(scan: MaskedRows, region: RegionModel) -> float:
 
 def _distance(scan: MaskedRows, group: Floats, typical_rows: float) -> float:
     """The mean squared difference between the scan's correlations R = Zᵀ Z and the group's M."""
-    observed = ~scan.missing
-    unit = scan.rows[:, observed] / np.linalg.norm(scan.rows[:, observed], axis=0)
-    block = group[np.ix_(observed, observed)] if scan.missing.any() else group
+    observed = (~scan.missing).astype(float)
+    unit = unit_columns(scan)
     # ‖R - M‖² = ‖R‖² - 2 <Z M, Z> + ‖M‖², and Z Zᵀ has the norm of R, so the smaller of the two will do.
-    smaller = unit @ unit.T if len(unit) < len(block) else unit.T @ unit
-    squared = np.square(smaller).sum() - 2 * np.vdot(unit @ block, unit) + np.vdot(block, block)
+    smaller = unit @ unit.T if len(unit) < len(group) else unit.T @ unit
+    squared = np.square(smaller).sum() - 2 * np.vdot(unit @ group, unit) + observed @ group**2 @ observed
     # Chance adds 1 / n_rows. A short scan gets the typical scan's share, since its length limits its weight.
-    return float(max(squared / block.size - 1 / len(scan.rows), 0) + 1 / typical_rows)
+    return float(max(squared / observed.sum() ** 2 - 1 / len(scan.rows), 0) + 1 / typical_rows)

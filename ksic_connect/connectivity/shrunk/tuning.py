@@ -14,7 +14,7 @@ from ksic_connect.connectivity.shrunk.moments import Fold, Moments, SiteMoments
 from ksic_connect.connectivity.shrunk.ridge_factor import RidgeFactor, choose_neighbors
 from ksic_connect.core.array_types import Floats, Indices
 from ksic_connect.core.choice_of_m import CANDIDATES, ValidationCurve
-from ksic_connect.core.column_regression import validation_terms
+from ksic_connect.core.column_regression import Mixture, validation_terms
 from ksic_connect.core.factor import to_correlation
 from ksic_connect.core.gaussian import log_score_at_best_scale
 from ksic_connect.core.ordering import maximin_in_similarity
@@ -73,15 +73,15 @@ def tune(moments: SiteMoments, prior: Prior | None, seed: int) -> Tuning:
         thread_map(lambda k: _prepare_fold(moments.folds[k], start, offsets[k]), range(len(offsets)))
     )
 
-    def validate(shrinkage: Shrinkage, sizes: Indices) -> ValidationCurve:
-        terms = list(thread_map(lambda fold: fold.validation_terms(shrinkage, sizes), folds))
-        log_variance, variance_ratio = moments.mean_over_folds(terms)
-        return ValidationCurve(sizes, log_score_at_best_scale(log_variance, variance_ratio), variance_ratio)
+    def search_score(shrinkage: Shrinkage) -> float:
+        terms = [fold.search_terms(shrinkage) for fold in folds]
+        return log_score_at_best_scale(*moments.mean_over_folds(terms)).item()
 
-    wanted = _SEARCH_NEIGHBORS if prior is None else _SEARCH_NEIGHBORS_WITH_PRIOR
-    search_size = np.array([min(start.n_neighbors, wanted)])
-    best = _minimize(lambda shrinkage: validate(shrinkage, search_size).log_score.item(), start)
-    curve = validate(best, np.unique(np.minimum([*CANDIDATES, best.n_neighbors], best.n_neighbors)))
+    best = _minimize(search_score, start)
+    sizes = np.unique(np.minimum([*CANDIDATES, best.n_neighbors], best.n_neighbors))
+    terms = list(thread_map(lambda fold: fold.validation_terms(best, sizes), folds))
+    log_variance, variance_ratio = moments.mean_over_folds(terms)
+    curve = ValidationCurve(sizes, log_score_at_best_scale(log_variance, variance_ratio), variance_ratio)
     return Tuning(for_more_rows(best, 1 / moments.training_share), float(curve.variance_ratio[-1]), curve)
 
 
@@ -131,12 +131,18 @@ class _PreparedFold:
     pattern: Pattern
     ridges: Floats
     columns: Indices
+    for_search: Mixture
+
+    def search_terms(self, shrinkage: Shrinkage) -> Floats:
+        """`validation_terms` with the best neighbours alone."""
+        terms = self.for_search.validation_terms(shrinkage.shares, shrinkage.ridge * self.ridges)
+        return terms + np.array([[self.mean_log_variance], [0]])
 
     def validation_terms(self, shrinkage: Shrinkage, sizes: Indices) -> Floats:
         log_variance, variance_ratio = validation_terms(
             shrinkage.mix(self.sources),
             self.validation,
-            self.pattern.truncated(sizes.max()),
+            self.pattern,
             sizes,
             ridge=shrinkage.ridge * self.ridges,
             columns=self.columns,
@@ -152,13 +158,16 @@ def _prepare_fold(fold: Fold, start: Shrinkage, offset: float) -> _PreparedFold:
     step = math.ceil(len(order) / _COLUMNS_PER_FOLD)
     columns = order[int(offset * step) :: step]
     pattern, ridges = choose_neighbors(blend, order, start.n_neighbors, columns)
+    validation = fold.validation / np.outer(deviations, deviations)
+    n_best = _SEARCH_NEIGHBORS if start.prior is None else _SEARCH_NEIGHBORS_WITH_PRIOR
     return _PreparedFold(
         sources=blend.sources,
-        validation=fold.validation / np.outer(deviations, deviations),
+        validation=validation,
         mean_log_variance=2 * np.log(deviations).mean(),
         pattern=pattern,
         ridges=ridges,
         columns=columns,
+        for_search=Mixture(blend.sources, validation, pattern.truncated(n_best), columns),
     )
 
 

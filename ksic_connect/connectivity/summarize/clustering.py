@@ -17,6 +17,7 @@ from scipy import linalg, sparse
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
+from ksic_connect.core._fast.cluster_loops import k_means_by_cosine, share_together
 from ksic_connect.core.array_types import Floats, Indices
 from ksic_connect.core.pseudo_covariance import DENSE_LIMIT
 from ksic_connect.core.threads import own_threads, slices
@@ -41,7 +42,7 @@ _POWER_ITERATIONS = 2
 _SUBSPACE_SIZE = 4 * _N_COMPONENTS
 _ROWS_AT_ONCE = 1024
 # A numerical guard: below this share of the largest, an eigenvalue is rounding.
-_ROUNDING = 1e-12
+_ROUNDING = {np.dtype(np.float64): 1e-12, np.dtype(np.float32): 1e-6}
 # A numerical guard: cosines that are closer than this are tied.
 _TIE = 1e-10
 
@@ -53,7 +54,8 @@ def cluster_profiles(profiles: Floats, n_clusters: int) -> Indices:
     Parameters
     ----------
     profiles : array of shape (n_regions, n_regions) or (n_regions, n_vectors)
-        The matrix, or its product with orthonormal vectors that span its leading eigenvectors.
+        The matrix, or its product with orthonormal vectors that span its leading eigenvectors. In
+        float32, the components are found in that precision, and in half the time.
     n_clusters : int
         Fewer are made where there are under five regions for each, or too few distinct rows.
 
@@ -66,7 +68,7 @@ def cluster_profiles(profiles: Floats, n_clusters: int) -> Indices:
     if n_clusters <= 1 or not np.ptp(profiles, axis=0).any():
         return labels
     order = _steady_order(profiles)
-    points = _points(_loadings(profiles[order].astype(np.float64, copy=False)))
+    points = _points(_loadings(profiles[order])).astype(np.float64, copy=False)
     pool_of_point, pools = _pool(points)
     runs = _k_means_runs(pools, _starts(_unit_rows(pools), n_clusters))
     labels[order] = _consensus(runs, n_clusters)[pool_of_point]
@@ -112,7 +114,7 @@ def _leading_components(rows: Floats) -> tuple[Floats, Floats]:
         lengths, axes = _leading_components(rows @ basis)
         return lengths, basis @ axes
     squares, axes = linalg.eigh(rows.T @ rows, subset_by_index=(max(size - _N_COMPONENTS, 0), size - 1))
-    kept = np.flatnonzero(squares > _ROUNDING * squares.max())[::-1]
+    kept = np.flatnonzero(squares > _ROUNDING[squares.dtype] * squares.max())[::-1]
     return np.sqrt(squares[kept]), axes[:, kept]
 
 
@@ -168,31 +170,18 @@ def _farthest_first(cosines: Floats, firsts: Indices, length: int) -> Indices:
 
 
 def _k_means_runs(points: Floats, starts: Indices) -> Indices:
-    """k-means by cosine, from all starts side by side. The labels have shape (n_runs, n_points).
+    """k-means by cosine from each start. The labels have shape (n_runs, n_points).
 
     A point's length is its weight.
     """
-    clusters = np.arange(starts.shape[1])[:, None]
-    labels = np.full((len(starts), len(points)), -1)
-    running = np.arange(len(starts))
-    centres = _unit_rows(points[starts])
-    for _ in range(_MOST_ITERATIONS):
-        nearest = _first_largest(points @ centres.transpose(0, 2, 1))
-        has_moved = (nearest != labels[running]).any(axis=1)
-        labels[running] = nearest
-        running = running[has_moved]
-        if not len(running):
-            break
-        members = labels[running, None, :] == clusters
-        centres = _unit_rows(members.astype(float) @ points)
-    return labels
+    products = points @ points.T
+    return np.array([k_means_by_cosine(products, start, _MOST_ITERATIONS, _TIE) for start in starts])
 
 
 def _consensus(runs: Indices, n_clusters: int) -> Indices:
     """Cluster the points by how often the runs put two together: Ward's method, refined by k-means."""
-    # Counts are exact in single precision.
-    memberships = np.hstack([_indicators(labels) for labels in runs], dtype=np.float32)
-    together = (memberships @ memberships.T).astype(np.float64) / len(runs)
+    # Short integers hold every label and count, and fill a vector with more of them.
+    together = share_together(runs.astype(np.int16))
     tree = hierarchy.ward(np.sqrt(1 - squareform(together, checks=False)))
     labels = hierarchy.fcluster(tree, n_clusters, "maxclust")
     for _ in range(_MOST_ITERATIONS):

@@ -1,6 +1,7 @@
 """What distance does for networks: it steadies those of few scans, and it is their baseline."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,8 @@ _VOLUMES_OF_KERNEL = 300
 _RANGES = (1 / 8, 1 / 4, 1 / 2)
 # A judgement, for speed.
 _MOST_PLACES = 1024
+# Speed only: the sites of a study mostly share their regions, and so their baseline.
+_BASELINES_KEPT = 4
 
 
 def with_distance_kernel(
@@ -39,7 +42,7 @@ def with_distance_kernel(
         The uncensored volumes of all scans.
     """
     places = atlas[COORDINATE_COLUMNS].to_numpy(float)[observed]
-    block = np.ix_(observed, observed)
+    block = np.s_[:, :] if observed.all() else np.ix_(observed, observed)
     weight = _VOLUMES_OF_KERNEL / (_VOLUMES_OF_KERNEL + n_volumes)
     kernel = None
     for pearson in pearsons:
@@ -68,6 +71,15 @@ def baseline_agreement(atlas: pd.DataFrame, n_clusters: int) -> float:
     places = sample[COORDINATE_COLUMNS].to_numpy(float)
     if len(np.unique(places[known], axis=0)) < 2:
         return np.nan
+    return _agreement_of_places(tuple(map(tuple, places)), tuple(yeo), n_clusters)
+
+
+@lru_cache(maxsize=_BASELINES_KEPT)
+def _agreement_of_places(
+    places: tuple[tuple[float, ...], ...], networks: tuple[str, ...], n_clusters: int
+) -> float:
+    yeo = np.array(networks)
+    known = yeo != ""
     distances = pdist(places)
     relative = squareform(distances / np.median(distances[distances > 0]))
     clusterings = [cluster_profiles(np.exp(-relative / reach), n_clusters) for reach in _RANGES]

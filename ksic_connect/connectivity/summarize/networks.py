@@ -76,7 +76,9 @@ def find_networks(
 def cluster_resamples(profiles: Iterable[Floats], observed: Flags, n_clusters: int) -> list[Indices]:
     """Cluster the observed regions of the first few ``profiles``, which may be endless or empty."""
     n_resamples = _RESAMPLES if observed.sum() <= DENSE_LIMIT else _RESAMPLES_OF_VOXELS
-    return [cluster_profiles(resample[observed], n_clusters) for resample in islice(profiles, n_resamples)]
+    # Resamples differ by far more than single precision loses.
+    resamples = (resample[observed].astype(np.float32) for resample in islice(profiles, n_resamples))
+    return [cluster_profiles(resample, n_clusters) for resample in resamples]
 
 
 def _name_and_sort(labels: Indices, names: np.ndarray) -> tuple[Indices, pd.DataFrame]:

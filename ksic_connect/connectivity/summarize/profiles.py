@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from ksic_connect.connectivity.lowrank.components import gram_times
 from ksic_connect.connectivity.model.missing_regions import MaskedRows
-from ksic_connect.connectivity.model.pearson import pearson_sums
+from ksic_connect.connectivity.model.pearson import pearson_sums_for_each
 from ksic_connect.connectivity.model.region_model import RegionModel
 from ksic_connect.connectivity.prepare.prepared_site import PreparedSite, allows_dense
 from ksic_connect.core.array_types import Flags, Floats
@@ -20,6 +21,8 @@ FEWEST_TO_RESAMPLE = 3
 _N_EIGENVECTORS = 40
 _POWER_ITERATIONS = 6
 _POWER_ITERATIONS_PER_RESAMPLE = 4
+# Speed only: so many resamples share the correlations of each scan.
+_RESAMPLES_AT_ONCE = 20
 
 
 class DenseCorrelation:
@@ -66,14 +69,14 @@ def resampled_profiles(site: PreparedSite, rng: np.random.Generator) -> Iterator
         return
     # Clusters need no more than single precision, which halves the time.
     scans = [MaskedRows(scan.cosines.astype(np.float32, copy=False), scan.missing) for scan in site.scans]
+    chances = np.full(len(subjects), 1 / len(subjects))
     while True:
-        counts = rng.multinomial(len(subjects), np.full(len(subjects), 1 / len(subjects)))[subject_of_scan]
-        drawn = [scan for scan, count in zip(scans, counts, strict=True) if count]
-        weights = counts[counts > 0].astype(np.float32)
+        draws = rng.multinomial(len(subjects), chances, _RESAMPLES_AT_ONCE)
+        counts = draws[:, subject_of_scan].astype(np.float32)
         if allows_dense(site.space):
-            yield pearson_sums(drawn, weights).mean(otherwise=0.0)
+            yield from (sums.mean(otherwise=0.0) for sums in pearson_sums_for_each(scans, counts))
         else:
-            yield _leading_profiles(drawn, weights)
+            yield from (_leading_profiles(list(compress(scans, row)), row[row > 0]) for row in counts)
 
 
 def _leading_profiles(scans: Sequence[MaskedRows], weights: Floats) -> Floats:

@@ -7,7 +7,7 @@ first and the column itself last. Where it has fewer neighbours than the others,
 import numpy as np
 
 from ksic_connect.core._fast.compiler import compiled
-from ksic_connect.core._fast.lanes import LANES, SLOTS, aligned_zeros
+from ksic_connect.core._fast.lanes import LANES, SLOTS, add, aligned_zeros, load, multiply, splat, store
 from ksic_connect.core.array_types import Floats, Indices
 
 # A dense matrix and the three arrays of a sparse one. Those of the other kind are empty.
@@ -26,18 +26,41 @@ def new_block(n_neighbors: int) -> Floats:
 
 @compiled
 def members_of(columns: Indices, neighbors: Indices) -> Indices:
-    """The members, of shape (count + 1, SLOTS). A column stands in for the neighbours that it lacks."""
+    """The members, of shape (m + 1, SLOTS). A column stands in for the neighbours that it lacks."""
     members = np.empty((neighbors.shape[1] + 1, SLOTS), np.uint64)
-    count = 0
     for slot in range(SLOTS):
         column = columns[min(slot, len(columns) - 1)]
-        for position in range(len(members)):
-            members[position, slot] = column
+        members[-1, slot] = column
         for position in range(neighbors.shape[1]):
-            if neighbors[column, position] >= 0:
-                members[position, slot] = neighbors[column, position]
-                count = max(count, position + 1)
+            neighbor = neighbors[column, position]
+            members[position, slot] = neighbor if neighbor >= 0 else column
+    return members
+
+
+@compiled
+def without_spare(members: Indices) -> Indices:
+    """Drop the neighbours that all slots lack."""
+    count = 0
+    for position in range(len(members)):
+        for slot in range(SLOTS):
+            if members[position, slot] != members[-1, slot]:
+                count = position + 1
     return members[: count + 1]
+
+
+@compiled
+def mix(blocks: Floats, weights: Floats, block: Floats) -> None:
+    """Fill ``block`` with the weighted sum of ``blocks``."""
+    n_rows, width, _ = block.shape
+    for row in range(n_rows):
+        for start in range(row // SPAN * SPAN, n_rows, SPAN):
+            offset = (row * width + start) * SLOTS
+            running = splat(0.0)
+            for source in range(len(blocks)):
+                running = add(
+                    running, multiply(splat(weights[source]), load(blocks, source * block.size + offset))
+                )
+            store(block, offset, running)
 
 
 @compiled

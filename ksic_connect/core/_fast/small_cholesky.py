@@ -14,7 +14,15 @@ from ksic_connect.core._fast.lanes import (
     store_slot_totals,
     subtract,
 )
-from ksic_connect.core._fast.side_by_side import SPAN, UnpackedCovariance, gather, members_of, new_block
+from ksic_connect.core._fast.side_by_side import (
+    SPAN,
+    UnpackedCovariance,
+    gather,
+    members_of,
+    mix,
+    new_block,
+    without_spare,
+)
 from ksic_connect.core.array_types import Floats, Indices
 
 
@@ -95,7 +103,7 @@ def solve_columns(
     variances = np.empty(SLOTS)
     for first in range(0, len(columns), SLOTS):
         group = columns[first : first + SLOTS]
-        members = members_of(group, neighbors)
+        members = without_spare(members_of(group, neighbors))
         count = len(members) - 1
         gather(covariance, members, block)
         _load_diagonal(block, members, nugget, inflation)
@@ -162,9 +170,28 @@ def score_columns(
     held_out = new_block(neighbors.shape[1])
     for first in range(0, len(columns), SLOTS):
         group = columns[first : first + SLOTS]
-        members = members_of(group, neighbors)
+        members = without_spare(members_of(group, neighbors))
         gather(covariance, members, block)
         gather(validation, members, held_out)
         _load_diagonal(block, members, nugget, inflation)
         _add_scores(block, held_out, len(members) - 1, len(group), singular, sizes, sums)
+    return sums
+
+
+@compiled
+def score_mixture(
+    gathered: Floats, members: Indices, n_columns: int, weights: Floats, inflation: Floats, singular: float
+) -> Floats:
+    """`score_columns` at the full m for a weighted sum of covariances, whose blocks are already gathered.
+
+    ``gathered[group]`` has the block of each covariance, and then that of the validation covariance.
+    """
+    count = members.shape[1] - 1
+    sums = np.zeros((2, 1))
+    block = new_block(count)
+    for group, blocks in enumerate(gathered):
+        mix(blocks[:-1], weights, block)
+        _load_diagonal(block, members[group], 0.0, inflation)
+        n_slots = min(SLOTS, n_columns - group * SLOTS)
+        _add_scores(block, blocks[-1], count, n_slots, singular, np.full(1, count), sums)
     return sums
