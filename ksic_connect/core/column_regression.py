@@ -161,7 +161,7 @@ def _singular_error(index: int) -> NotEstimableError:
 def _project_full(covariance: Floats, order: Indices, nugget: float, singular: float) -> ModeFactor:
     """With full conditioning the factor is the inverse of the Cholesky factor, which LAPACK finds at once."""
     size = len(order)
-    ordered = np.array(covariance.take(order, 0).take(order, 1), np.float64)
+    ordered = covariance.take(order, 0).take(order, 1).astype(np.float64, copy=False)
     ordered[np.diag_indices(size)] += nugget
     upper, failed_at = linalg.lapack.dpotrf(ordered.T, lower=False, clean=False)
     tiny = np.flatnonzero(~(np.diagonal(upper) ** 2 > singular * np.diagonal(ordered)))
@@ -169,7 +169,7 @@ def _project_full(covariance: Floats, order: Indices, nugget: float, singular: f
         raise _singular_error(order[failed_at - 1 if failed_at else tiny[0]])
     # Index i takes the column at its place in the order, down to the diagonal.
     place = ranks(order)
-    inverse = linalg.lapack.dtrtri(upper, lower=False)[0].T[place]
+    inverse = linalg.lapack.dtrtri(upper, lower=False, overwrite_c=True)[0].T[place]
     used = np.tri(size, dtype=bool)[place]
     rows = np.broadcast_to(order.astype(np.int32), used.shape)[used]
     indptr = np.concatenate([[0], np.cumsum(place + 1)]).astype(np.int32)

@@ -59,6 +59,12 @@ def log_det_from_root(root: Floats) -> float:
     return 2 * np.log(np.diagonal(root)).sum()
 
 
+def is_positive_definite(matrix: Floats) -> bool:
+    """Whether a symmetric matrix of shape (p, p) has only positive eigenvalues."""
+    _, failed_at = linalg.lapack.dpotrf(matrix.T, lower=True, clean=False)
+    return bool(failed_at == 0)
+
+
 def positive_definite_inverse(matrix: Floats) -> Floats:
     """Turn a covariance into its precision, or back. Both have shape (p, p), and the result is symmetric."""
     return inverse_and_log_det(matrix)[0]

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from ksic_connect.connectivity.model.missing_voxels import SparseConditional
 from ksic_connect.core.array_types import Flags, Floats, Samples
@@ -109,7 +110,7 @@ class RegionModel:
 
     def inner_products(self, rows: Samples) -> Floats:
         """``rows @ Q @ rows.T`` for rows of shape (n_rows, n_regions)."""
-        whitened = whiten(rows, [self.factor])
+        whitened = self._whitened(rows)
         if not self.components.size:
             return whitened @ whitened.T
         loadings = rows @ self.components
@@ -117,10 +118,9 @@ class RegionModel:
 
     def squared_distances(self, rows: Samples) -> Floats:
         """Each row's squared Mahalanobis distance, which is the diagonal of `inner_products`."""
-        whitened = whiten(rows, [self.factor])
+        whitened = self._whitened(rows)
         loadings = rows @ self.components
-        low_rank = ((loadings @ self.coefficients) * loadings).sum(axis=1)
-        return np.einsum("ij,ij->i", whitened, whitened) + low_rank
+        return np.vecdot(whitened, whitened) + np.vecdot(loadings @ self.coefficients, loadings)
 
     def complete(self, rows: Samples, missing: Flags) -> Completion:
         """Put the missing columns u of ``rows``, which are zero, at their mean given the others o.
@@ -142,6 +142,20 @@ class RegionModel:
         precision, covariance = self._regressions[key]
         completed[:, missing] = -(rows @ precision.T) @ covariance
         return Completion(completed, covariance)
+
+    def _whitened(self, rows: Samples) -> Floats:
+        """``rows @ L``."""
+        if self._triangle is None:
+            return whiten(rows, [self.factor])
+        return linalg.blas.dtrmm(1.0, self._triangle, rows.T, trans_a=True).T
+
+    @cached_property
+    def _triangle(self) -> Floats | None:
+        """L as an array, if it fills the upper triangle: BLAS then takes half the time of a full product."""
+        size = self.factor.size
+        is_full = self.factor.matrix.nnz == size * (size + 1) // 2
+        is_upper = np.array_equal(self.factor.order, np.arange(size))
+        return self.factor.matrix.toarray(order="F") if is_full and is_upper else None
 
     @cached_property
     def _regressions(self) -> dict[bytes, tuple[Floats, Floats]]:

@@ -19,7 +19,7 @@ from ksic_connect.connectivity.shrunk.kernel_blend import Shrinkage
 from ksic_connect.connectivity.shrunk.moments import Moments
 from ksic_connect.core.array_types import Floats
 from ksic_connect.core.factor import ModeFactor, to_correlation
-from ksic_connect.core.threads import thread_map
+from ksic_connect.core.gaussian import is_positive_definite
 
 # Judged on ABIDE: an eigenvector counts if its eigenvalue is this many times the largest that noise gives.
 _NOISE_EDGE_MULTIPLE = 2
@@ -49,34 +49,32 @@ def restore_leading_components(factor: ModeFactor, moments: Moments, shrinkage: 
     n_rows = moments.n_rows * (1 + shrinkage.prior_ratio)
     noise = shrinkage.pearson_noise / (1 + shrinkage.prior_ratio)
     covariance = factor.covariance()
-    directions = _find_components(factor, pearson, hidden, n_rows)
+    directions = _find_components(covariance, pearson, hidden, n_rows)
     components, variances = _reliable_variances(directions, pearson, to_correlation(covariance), noise)
     return _match_variances(factor, covariance, components, variances)
 
 
-def _find_components(factor: ModeFactor, pearson: Floats, hidden: Floats, n_rows: float) -> Floats:
+def _find_components(covariance: Floats, pearson: Floats, hidden: Floats, n_rows: float) -> Floats:
     """Orthonormal directions, of shape (n_regions, k), that stand well clear of noise.
 
     They are Pearson's leading eigenvectors, and those of ``hidden``, which is what whitening took from the
-    correlations, measured against the factor's own covariance.
+    correlations, measured against the factor's own ``covariance``.
     """
     # The upper edge of the Marchenko-Pastur law: the largest eigenvalue that independent regions give.
     noise_edge = (1 + math.sqrt(len(pearson) / n_rows)) ** 2
-    dense = factor.matrix.toarray()
-    searches = [
-        (pearson, _NOISE_EDGE_MULTIPLE * noise_edge),
-        (dense.T @ hidden @ dense, max(_HIDDEN_SHARE_OF_NOISE * (noise_edge - 1), _LEAST_HIDDEN)),
-    ]
-    leading, slow = thread_map(lambda search: _eigenvectors_above(*search), searches)
-    if slow.size == 0:
+    leading = _eigenvectors_above(pearson, _NOISE_EDGE_MULTIPLE * noise_edge)
+    least_hidden = max(_HIDDEN_SHARE_OF_NOISE * (noise_edge - 1), _LEAST_HIDDEN)
+    # Mostly nothing is hidden, which this test shows in a tenth of the time of the search.
+    if is_positive_definite(least_hidden * covariance - hidden):
         return leading
-    slow = dense @ slow
+    slow = _eigenvectors_above(hidden, least_hidden, covariance)
     slow /= np.linalg.norm(slow, axis=0)
     return linalg.orth(np.column_stack([leading, slow]), rcond=_SAME_DIRECTION)
 
 
-def _eigenvectors_above(matrix: Floats, threshold: float) -> Floats:
-    return linalg.eigh(matrix, subset_by_value=(threshold, np.inf))[1][:, -_MOST_COMPONENTS:]
+def _eigenvectors_above(matrix: Floats, threshold: float, metric: Floats | None = None) -> Floats:
+    """The vectors x with ``matrix`` x = λ ``metric`` x for λ above the threshold."""
+    return linalg.eigh(matrix, metric, subset_by_value=(threshold, np.inf))[1][:, -_MOST_COMPONENTS:]
 
 
 def _reliable_variances(

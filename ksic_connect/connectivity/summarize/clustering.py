@@ -17,7 +17,7 @@ from scipy import linalg, sparse
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
-from ksic_connect.core._fast.cluster_loops import k_means_by_cosine, share_together
+from ksic_connect.core._fast.k_means import k_means_by_cosine
 from ksic_connect.core.array_types import Floats, Indices
 from ksic_connect.core.pseudo_covariance import DENSE_LIMIT
 from ksic_connect.core.threads import own_threads, slices
@@ -180,8 +180,9 @@ def _k_means_runs(points: Floats, starts: Indices) -> Indices:
 
 def _consensus(runs: Indices, n_clusters: int) -> Indices:
     """Cluster the points by how often the runs put two together: Ward's method, refined by k-means."""
-    # Short integers hold every label and count, and fill a vector with more of them.
-    together = share_together(runs.astype(np.int16))
+    # Counts are exact in single precision.
+    memberships = np.eye(n_clusters, dtype=np.float32)[runs.T].reshape(runs.shape[1], -1)
+    together = (memberships @ memberships.T).astype(np.float64) / len(runs)
     tree = hierarchy.ward(np.sqrt(1 - squareform(together, checks=False)))
     labels = hierarchy.fcluster(tree, n_clusters, "maxclust")
     for _ in range(_MOST_ITERATIONS):

@@ -1,4 +1,4 @@
-"""The loops behind the clustering of regions."""
+"""k-means on inner products, for the clustering of regions."""
 
 import numpy as np
 
@@ -64,20 +64,3 @@ def _nearest_centres(with_centre: Floats, squared_lengths: Floats, tie: float) -
             nearest[point] = cluster if is_better else nearest[point]
             best[point] = score if is_better else best[point]
     return nearest
-
-
-@compiled
-def share_together(labels: Indices) -> Floats:
-    """For labels of shape (n_runs, n_points), the share of the runs that put each two points together."""
-    n_runs, size = labels.shape
-    together = np.empty((size, size))
-    counts = np.empty(size, labels.dtype)
-    for point in range(size):
-        counts[:] = 0
-        for run in labels:
-            own = run[point]
-            for other in range(size):
-                counts[other] += run[other] == own
-        for other in range(size):
-            together[point, other] = counts[other] / n_runs
-    return together
