@@ -76,9 +76,9 @@ def test_copies_are_not_split_to_reach_the_number_of_clusters():
     assert adjusted_rand_score(cluster_profiles(1.0 * (truth[:, None] == truth), 12), truth) == 1
 
 
-def test_runs_side_by_side_are_plain_k_means(rng):
-    points = clustering._unit_rows(rng.standard_normal((80, 5)))
-    starts = clustering._starts(points, 4)
+def test_runs_on_inner_products_are_plain_k_means(rng):
+    points = rng.standard_normal((80, 5))
+    starts = clustering._starts(clustering._unit_rows(points), 4)
     for start, found in zip(starts, clustering._k_means_runs(points, starts), strict=True):
         centres = points[start]
         for _ in range(30):
@@ -97,7 +97,8 @@ def test_strong_correlations_are_those_of_the_full_matrix(rng):
 
 
 @pytest.mark.parametrize("n_regions", [60, 600])
-def test_loadings_restore_a_matrix_of_low_rank(n_regions, rng):
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-8), (np.float32, 1e-3)])
+def test_loadings_restore_a_matrix_of_low_rank(n_regions, dtype, tolerance, rng):
     correlation = without_borders(n_regions, rng)
-    loadings = clustering._loadings(correlation)
-    assert_allclose(loadings @ loadings.T, correlation, atol=1e-8)
+    loadings = clustering._loadings(correlation.astype(dtype))
+    assert_allclose(loadings @ loadings.T, correlation, atol=tolerance)

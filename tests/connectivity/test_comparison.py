@@ -1,3 +1,4 @@
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -150,6 +151,28 @@ def test_a_shared_step_is_done_once_and_charged_to_each_method():
         training.once(_record, calls, argument)
     assert calls == [training.scans, training.space]
     assert training.seconds_saved > 0
+
+
+def test_shared_steps_do_not_keep_a_training_set_in_memory():
+    training = training_of(simulate(3))
+    fit_method("ksic-cor", training)
+    alive = weakref.ref(training)
+    del training
+    assert alive() is None
+
+
+@pytest.mark.parametrize("has_missing", [False, True])
+def test_a_methods_score_does_not_depend_on_the_others_that_are_compared(has_missing):
+    series = simulate(9, 40, 12)
+    if has_missing:
+        series[1][:, 3] = 0
+    site = prepared(series)
+    together = run_trial(site, Analysis(), 0)
+    for method in methods.compared_methods(Analysis()):
+        alone = [score.log_score for score in run_trial(site, Analysis((method,)), 0)]
+        np.testing.assert_array_equal(
+            alone, [score.log_score for score in together if score.method == method]
+        )
 
 
 def _record(calls, argument):

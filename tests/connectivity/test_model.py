@@ -6,6 +6,7 @@ from scipy import stats
 from ksic_connect import KSIC
 from ksic_connect.connectivity.compare.lookup import fit_method
 from ksic_connect.connectivity.model.missing_regions import MaskedRows, expected_covariance
+from ksic_connect.connectivity.model.pearson import pearson_sums, pearson_sums_for_each
 from ksic_connect.connectivity.stored_model import model_from_arrays, model_to_arrays
 from ksic_connect.core.factor import to_correlation
 from ksic_connect.core.neighbors import preceding
@@ -45,6 +46,14 @@ def test_the_e_step_is_the_conditional_expectation():
         [MaskedRows(scan.values, missing)], region, preceding(np.arange(20), 6).pairs
     ).tocoo()
     assert_allclose(entries.data, expected[entries.row, entries.col], atol=1e-10)
+
+
+def test_pearson_sums_for_many_weights_are_those_for_each(rng):
+    missing = rng.random((20, 6)) < 0.2
+    scans = [MaskedRows(rng.standard_normal((9, 6)) * ~lacks, lacks) for lacks in missing]
+    weights = rng.integers(3, size=(4, 20)).astype(float)
+    for row, sums in zip(weights, pearson_sums_for_each(scans, weights), strict=True):
+        assert_allclose(sums.mean(), pearson_sums(scans, row).mean(), atol=1e-12)
 
 
 def test_on_complete_scans_the_site_mle_is_the_tensor_mle():

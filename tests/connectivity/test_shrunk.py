@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from ksic_connect.connectivity.fitted_site import site_prior
 from ksic_connect.connectivity.model.region_model import to_partial_correlation
+from ksic_connect.connectivity.shrunk import direct_edges
 from ksic_connect.connectivity.shrunk.direct_edges import edge_evidence, restore_edges
 from ksic_connect.connectivity.shrunk.distance_kernel import fit_distance_kernel
 from ksic_connect.connectivity.shrunk.fit import fit_shrunk, site_moments
@@ -148,6 +149,12 @@ def test_chance_gives_evidence_of_one_standard_deviation_whatever_is_missing():
     evidence = edge_evidence(total.correlation(), total.pair_rows)
     assert np.sqrt(np.mean(upper(evidence[:40, :40]) ** 2)) == pytest.approx(1, abs=0.1)
     assert evidence.max() < 5
+
+
+@pytest.mark.parametrize("size", [1, 2, 7, 100])
+def test_the_quick_median_is_numpys(size, rng):
+    values = rng.standard_normal(size)
+    assert direct_edges._median(values) == np.median(values)
 
 
 def test_restoring_an_edge_changes_the_precision_of_that_pair_alone():

@@ -3,8 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ksic_connect.core import neighbors
-from ksic_connect.core.column_regression import project, validation_terms
+from ksic_connect.core.column_regression import Mixture, project, validation_terms
 from ksic_connect.core.pseudo_covariance import pseudo_covariance
+from ksic_connect.errors import NotEstimableError
 from tests import twins
 
 
@@ -33,6 +34,45 @@ def test_one_factorisation_scores_every_m_as_a_refit_would(rng):
         factor = twins.sic(training, pattern.neighbors[:, :m])
         assert_allclose(log_variance[m], -2 * np.log(np.diag(factor)).mean())
         assert_allclose(variance_ratio[m], np.trace(factor.T @ validation @ factor) / 50)
+
+
+def test_columns_side_by_side_may_have_any_number_of_neighbours(rng):
+    training, validation = twins.random_covariance(23, rng), twins.random_covariance(23, rng)
+    sets = [rng.permutation(index)[: rng.integers(index + 1)] for index in range(23)]
+    pattern = neighbors.given(np.arange(23), sets)
+    assert_allclose(project(training, pattern).matrix.toarray(), twins.sic(training, sets), atol=1e-10)
+    columns = np.array([22, 0, 9, 15, 3])
+    factor = twins.sic(training, [row[:6] for row in sets])[:, columns]
+    _, variance_ratio = validation_terms(training, validation, pattern, [6], columns=columns)
+    assert_allclose(variance_ratio, np.trace(factor.T @ validation @ factor) / 5)
+
+
+def test_a_singular_column_leaves_those_beside_it_alone(rng):
+    rows = rng.standard_normal((40, 8))
+    rows[:, 6] = rows[:, 5]
+    with pytest.raises(NotEstimableError, match="Index 6 "):
+        project(rows.T @ rows, neighbors.preceding(np.arange(8), 1))
+
+
+@pytest.mark.parametrize("m", [0, 7, 8, 20])
+def test_a_mixture_scores_as_its_weighted_sum_would(m, rng):
+    *covariances, validation = (twins.random_covariance(30, rng) for _ in range(4))
+    pattern = neighbors.random_earlier(rng.permutation(30), m, rng)
+    columns = pattern.order[::3]
+    mixture = Mixture(np.array(covariances), validation, pattern, columns)
+    for weights in rng.dirichlet(np.ones(3), 2):
+        ridge = rng.random((30, m))
+        factor = twins.sic(np.tensordot(weights, covariances, 1), pattern.neighbors, ridge)
+        log_variances = -2 * np.log(np.diagonal(factor))
+        variance_ratios = np.diagonal(factor.T @ validation @ factor)
+        expected = [[log_variances[columns].mean()], [variance_ratios[columns].mean()]]
+        assert_allclose(mixture.validation_terms(weights, ridge), expected)
+
+
+@pytest.mark.parametrize("m", [2, 29])
+def test_the_dense_precision_is_the_sparse_one(m, rng):
+    factor = project(twins.random_covariance(30, rng), neighbors.random_earlier(rng.permutation(30), m, rng))
+    assert_allclose(factor.dense_precision(), factor.precision().toarray(), atol=1e-12)
 
 
 def test_singular_sizes_score_infinity(rng):

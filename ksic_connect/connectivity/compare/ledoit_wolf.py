@@ -7,6 +7,7 @@ Multivariate Analysis 88, 365-411.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -48,12 +49,14 @@ def fit_ledoit_wolf(training: TrainingSet) -> SiteModel:
 
 
 def _shrinkage(parts: Sequence[_RowSums]) -> float:
-    """s = min(1, b² / d²), for the covariance S of the N rows x in all parts.
+    """The shrinkage min(1, b² / d²), for the covariance S of the N rows x in all parts.
 
     b² = Σ ‖x xᵀ - S‖² / N² = (Σ ‖x‖⁴ / N - ‖S‖²) / N      the error of S
     d² = ‖S - (tr S / p) I‖² = ‖S‖² - (tr S)² / p           its distance from the target
     """
-    n_rows, gram, fourth_powers = map(sum, zip(*parts, strict=True))
+    n_rows = sum(part.n_rows for part in parts)
+    gram = reduce(np.add, [part.gram for part in parts])
+    fourth_powers = sum(part.fourth_powers for part in parts)
     squared_norm = np.vdot(gram, gram) / n_rows**2
     error = (fourth_powers / n_rows - squared_norm) / n_rows
     distance = squared_norm - (np.trace(gram) / n_rows) ** 2 / len(gram)

@@ -1,4 +1,4 @@
-"""What Ledoit-Wolf and the graphical lasso take from `ksic-shrunk`: its whitening, its folds and its scale."""
+"""What Ledoit-Wolf and the graphical lasso take from `ksic-shrunk`: its whitening, folds and scale."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -78,4 +78,4 @@ class TrainingSet:
 
 
 def _identity(argument: Any) -> Hashable:
-    return argument if isinstance(argument, Hashable) else (type(argument), id(argument))
+    return argument if isinstance(argument, Hashable) else ("the very object", id(argument))
