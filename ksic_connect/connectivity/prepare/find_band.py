@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from scipy import linalg, ndimage
 
 from ksic_connect.connectivity.prepare.band import Band, closest_band, to_cosines
 from ksic_connect.connectivity.prepare.standardize import StandardScan
-from ksic_connect.core.array_types import Floats, Indices, Samples
+from ksic_connect.core.array_types import Floats, Indices
 from ksic_connect.core.factor import to_correlation
 from ksic_connect.data.low_pass import FEWEST_VOLUMES, HEAVILY_CENSORED, can_show_filter
 
@@ -48,7 +49,7 @@ def unusual_bands(scans: Sequence[StandardScan], bands: Sequence[Band]) -> list[
     for scan in scans:
         if not can_show_filter(scan.timing.n_volumes, scan.censored.sum()):
             continue
-        own_edge = _highest_bin(_spectrum(scan.cosines)) / (2 * scan.timing.n_volumes)
+        own_edge = _highest_bin(scan.power) / (2 * scan.timing.n_volumes)
         shared_edge = closest_band(bands, scan.timing).frequencies[-1]
         if abs(own_edge / shared_edge - 1) > _UNUSUAL_EDGE:
             subjects.add(scan.subject)
@@ -58,26 +59,21 @@ def unusual_bands(scans: Sequence[StandardScan], bands: Sequence[Band]) -> list[
 def _find_band(scans: Sequence[StandardScan]) -> Band:
     """Read the band from the spectrum of scans with one timing."""
     n_volumes, t_r = scans[0].timing
-    cosines = [scan.cosines for scan in scans]
     if n_volumes < FEWEST_VOLUMES:
         return Band(n_volumes, t_r, tuple(range(1, n_volumes)))
-    spectra = np.array(list(map(_spectrum, cosines)))
+    spectra = np.array([scan.power for scan in scans])
     total_powers = spectra.sum(axis=1)
     # In a mean, one unfiltered scan would hide the filter of all others.
     power = np.quantile(spectra / total_powers[:, None], 0.5, axis=0, method="lower")
     high = _highest_bin(power)
     typical = np.median(power[1 : high + 1])
     low = _lowest_bin(power, typical, is_low_passed=high < n_volumes - 1)
-    for degree, trend in enumerate(_trends(n_volumes), start=1):
-        trend_powers = np.array([np.square(trend @ scan).sum() for scan in cosines])
-        if np.median(trend_powers / total_powers) < _REMOVED_TREND * typical:
+    trend_powers = np.array([np.square(_trends(n_volumes) @ scan.cosines).sum(axis=1) for scan in scans])
+    for degree, share in enumerate(np.median(trend_powers / total_powers[:, None], axis=0), start=1):
+        if share < _REMOVED_TREND * typical:
             low = max(low, degree + 1)
     bins = np.arange(min(low, high), high + 1)
     return Band(n_volumes, t_r, tuple(_without_empty_directions(_witnesses(scans), bins).tolist()))
-
-
-def _spectrum(cosines: Samples) -> Floats:
-    return np.einsum("kj,kj->k", cosines, cosines, dtype=np.float64)
 
 
 def _highest_bin(power: Floats) -> int:
@@ -103,28 +99,29 @@ def _lowest_bin(power: Floats, typical: float, is_low_passed: bool) -> int:
     return low
 
 
+@cache
 def _trends(n_volumes: int) -> Floats:
     """The cosine coefficients of the orthonormal linear and quadratic trends, of shape (2, n_volumes)."""
     polynomials = np.linalg.qr(np.vander(np.linspace(-1, 1, n_volumes), 3, increasing=True))[0]
     return np.asarray(to_cosines(polynomials[:, 1:]).T, np.float64)
 
 
-def _witnesses(scans: Sequence[StandardScan]) -> list[Samples]:
-    """The cosines of the scans that can testify to an empty direction.
+def _witnesses(scans: Sequence[StandardScan]) -> list[StandardScan]:
+    """The scans that can testify to an empty direction.
 
     A copy of a scan confirms whatever that lacks by chance, and a heavily censored scan lacks its gaps.
     """
     whole = [scan for scan in scans if can_show_filter(scan.timing.n_volumes, scan.censored.sum())]
-    return [scan.cosines for scan in whole if not scan.is_copy]
+    return [scan for scan in whole if not scan.is_copy]
 
 
-def _without_empty_directions(cosines: Sequence[Samples], bins: Indices) -> Indices:
+def _without_empty_directions(scans: Sequence[StandardScan], bins: Indices) -> Indices:
     """Drop a bin for each direction that all scans nearly lack, as at a filter's edge or a shared regressor.
 
     Half of the scans propose directions and the other half confirms them, because with few series an empty
     direction may only mean too little data.
     """
-    halves = (cosines[::2], cosines[1::2])
+    halves = (scans[::2], scans[1::2])
     if min(map(_count_series, halves)) < _FEWEST_SERIES:
         return bins
     proposing, confirming = (_correlation_of_bins(half, bins) for half in halves)
@@ -141,9 +138,13 @@ def _without_empty_directions(cosines: Sequence[Samples], bins: Indices) -> Indi
         kept = np.delete(kept, pivots[: empty.shape[1]])
 
 
-def _count_series(cosines: Sequence[Samples]) -> int:
-    return sum(int(np.count_nonzero(scan.any(axis=0))) for scan in cosines)
+def _count_series(scans: Sequence[StandardScan]) -> int:
+    return sum(int(np.count_nonzero(~scan.missing)) for scan in scans)
 
 
-def _correlation_of_bins(cosines: Sequence[Samples], bins: Indices) -> Floats:
-    return to_correlation(np.sum([scan[bins] @ scan[bins].T for scan in cosines], axis=0, dtype=np.float64))
+def _correlation_of_bins(scans: Sequence[StandardScan], bins: Indices) -> Floats:
+    products = np.zeros((len(bins), len(bins)))
+    for scan in scans:
+        in_band = scan.cosines[bins]
+        products += in_band @ in_band.T
+    return to_correlation(products)

@@ -1,6 +1,7 @@
 """Give each region of a scan mean zero and variance one, and take its cosine transform."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -61,6 +62,11 @@ class StandardScan:
         """The length and the repetition time."""
         return Timing(len(self.cosines), self.t_r)
 
+    @cached_property
+    def power(self) -> Floats:
+        """The sum over regions of each squared coefficient, of shape (n_volumes,)."""
+        return np.einsum("kj,kj->k", self.cosines, self.cosines, dtype=np.float64)
+
     def position_among(self, signatures: Floats) -> int | None:
         """The first row of an array of shape (n, 64) that is this scan's signature, if any is."""
         matches = np.flatnonzero(np.abs(signatures - self.signature).max(axis=1) < _SAME_SIGNATURE)
@@ -86,15 +92,21 @@ def standardize(series: Samples, subject: str, t_r: float | None = None) -> Stan
     if length < _PADDING_STARTS_BEFORE * len(series):
         series = series[:length]
         censored = censored[:length]
-    values = np.where(missing | censored[:, None], 0.0, np.ascontiguousarray(series, np.float64))
+    values = np.array(series, np.float64, order="C")
+    values[censored] = 0
+    values[:, missing] = 0
     _require_finite(values, subject)
 
-    means = values[~censored].mean(axis=0)
-    deviations = values[~censored].std(axis=0)
+    n_uncensored = np.count_nonzero(~censored)
+    means = values.sum(axis=0) / n_uncensored
+    values -= means
+    values[censored] = 0
+    deviations = np.sqrt(np.einsum("tj,tj->j", values, values) / n_uncensored)
     missing = missing | (deviations < _NEARLY_DEAD * np.median(deviations[~missing]))
     means[missing] = np.nan
     deviations[missing] = np.nan
-    values = np.where(missing | censored[:, None], 0.0, (values - means) / deviations)
+    values /= deviations
+    values[:, missing] = 0
     signature = values[np.ix_(_evenly_spaced(~censored), _evenly_spaced(~missing))].ravel()
 
     if censored.any():
