@@ -1,12 +1,9 @@
 """A replacement for nilearn's ``ConnectivityMeasure``, which estimates each kind for its purpose."""
 
 from collections.abc import Callable, Sequence
-from copy import copy
 from typing import Any, Self
 
 import numpy as np
-from nilearn import signal
-from nilearn.connectome import ConnectivityMeasure, sym_matrix_to_vec
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.metaestimators import available_if
@@ -24,10 +21,12 @@ from ksic_connect.connectivity.connectomes.kinds import (
     fit_toward_group,
 )
 from ksic_connect.connectivity.connectomes.steady_scan import SteadyScan, steady
-from ksic_connect.connectivity.connectomes.tangent import TangentInput, keep_reliable
+from ksic_connect.connectivity.connectomes.tangent import Tangent, TangentInput, fit_tangent
+from ksic_connect.connectivity.model.region_model import to_partial_correlation
 from ksic_connect.connectivity.prepare.prepared_site import PreparedSite, allows_dense, prepare_site
 from ksic_connect.core.array_types import Floats, Indices
 from ksic_connect.core.estimator_options import as_seed
+from ksic_connect.core.gaussian import positive_definite_inverse
 from ksic_connect.core.threads import own_threads, thread_map
 from ksic_connect.data.scans import Site
 from ksic_connect.data.space import Space
@@ -49,14 +48,6 @@ _KINDS: dict[str, Callable[[Sequence[SteadyScan], Floats], TowardGroup | Ridged]
     "precision": fit_ridge_for_inverse,
     "tangent": fit_ridge_for_tangent,
 }
-
-
-class _GivenCovariance(BaseEstimator):
-    """Hands finished matrices to nilearn, which then applies its own conventions for every kind."""
-
-    def fit(self, X: Floats, y: None = None) -> Self:
-        self.covariance_ = X
-        return self
 
 
 def _gives_vectors(estimator: "KSICConnectivity") -> bool:
@@ -118,6 +109,7 @@ class KSICConnectivity(TransformerMixin, BaseEstimator):
     """
 
     _estimate: TowardGroup | EachAlone | Ridged
+    _tangent: Tangent | None
 
     def __init__(
         self,
@@ -139,7 +131,9 @@ class KSICConnectivity(TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Fit the group, and how far a scan is shrunk. No label is used."""
-        self._fit(X)
+        scans = self._fit(X)
+        if not self._tangent:
+            self.mean_ = self._connectomes(scans).mean(axis=0)
         return self
 
     def transform(self, X: Any, confounds: Any = None) -> Floats:
@@ -159,12 +153,15 @@ class KSICConnectivity(TransformerMixin, BaseEstimator):
         self._check_confounds(confounds)
         given = in_fitted_order(X, self, self._regions)
         scans = self._steady(given, prepare_site(given))
-        return self._connectomes(scans, self._matrices(scans), confounds)
+        return self._as_asked(self._connectomes(scans), confounds)
 
     def fit_transform(self, X: Any, y: None = None, confounds: Any = None) -> Floats:
         """Fit, then transform the same scans."""
         self._check_confounds(confounds)
-        return self._connectomes(*self._fit(X), confounds)
+        connectomes = self._connectomes(self._fit(X))
+        if not self._tangent:
+            self.mean_ = connectomes.mean(axis=0)
+        return self._as_asked(connectomes, confounds)
 
     def inverse_transform(self, connectivities: Any, diagonal: Any = None) -> Floats:
         """Turn vectors back into matrices, and tangent matrices into ridged covariances.
@@ -183,10 +180,12 @@ class KSICConnectivity(TransformerMixin, BaseEstimator):
         array of shape (n_scans, n_regions, n_regions)
         """
         check_is_fitted(self)
-        if self.reliability_ is not None:
-            connectivities, diagonal = self._without_reliability(connectivities, diagonal, self.reliability_)
-        options = {"kind": self.kind, "vectorize": self.vectorize, "discard_diagonal": self.discard_diagonal}
-        return copy(self._measure).set_params(**options).inverse_transform(connectivities, diagonal)
+        matrices = np.array(connectivities)
+        if self.vectorize:
+            matrices = self._from_vectors(matrices, diagonal)
+        if self._tangent:
+            return self._tangent.covariances_of(matrices / self._tangent.reliability)
+        return matrices
 
     @available_if(_gives_vectors)
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -214,8 +213,8 @@ class KSICConnectivity(TransformerMixin, BaseEstimator):
         pairs = zip(*self._entries(), strict=True)
         return np.array([f"{names[row]}--{names[column]}" for row, column in pairs], dtype=object)
 
-    def _fit(self, X: Any) -> tuple[list[SteadyScan], list[Floats]]:
-        """Fit, and return what `_connectomes` takes for the same scans."""
+    def _fit(self, X: Any) -> list[SteadyScan]:
+        """Fit all but a ``mean_`` that is the mean of the connectomes, and return the scans for those."""
         if self.kind not in _KINDS:
             raise InputError(f"`kind` must be one of {', '.join(map(repr, _KINDS))}; got {self.kind!r}.")
         X = rereadable(X)
@@ -226,27 +225,17 @@ class KSICConnectivity(TransformerMixin, BaseEstimator):
         seed = as_seed(self.random_state)
         with own_threads():
             model = fit_group_model(site, seed)
-        self._bands = model.time.bands
-        scans = self._steady(given, site)
-        self._estimate = _KINDS[self.kind](scans, model.region.correlation())
+            self._bands = model.time.bands
+            scans = self._steady(given, site)
+            self._estimate = _KINDS[self.kind](scans, model.region.correlation())
         if isinstance(self._estimate, TowardGroup) and len(set(site.subjects)) == 1:
             self._estimate = EachAlone(site.space, seed)
         self._deviations = typical_deviations(site.scans)
         self._tangent = None
+        self.whitening_: Floats | None = None
+        self.reliability_: Floats | None = None
         if self.kind == "tangent":
-            assert isinstance(self._estimate, Ridged)
-            self._tangent = TangentInput(self._estimate, self._deviations)
-
-        matrices = self._matrices(scans)
-        # nilearn would standardise a matrix given for "correlation" as if it were a time series.
-        kind = "covariance" if self.kind == "correlation" else self.kind
-        self._measure = ConnectivityMeasure(_GivenCovariance(), kind=kind).fit(matrices)
-        self.mean_ = self._measure.mean_
-        self.whitening_ = None
-        self.reliability_ = None
-        if self._tangent:
-            self.whitening_ = self._measure.whitening_
-            self.reliability_ = self._tangent.reliability(scans, self.mean_, self._measure.whitening_)
+            self._fit_tangent(scans)
         self.own_weights_ = np.array([self._estimate.own_weight(scan) for scan in scans])
         if isinstance(self._estimate, TowardGroup):
             for message in weight_warnings(self.own_weights_):
@@ -260,14 +249,19 @@ class KSICConnectivity(TransformerMixin, BaseEstimator):
         if self.verbose > 0:
             weight = np.median(self.own_weights_)
             print(f"[KSICConnectivity] Fitted {len(scans)} scans. A scan's own data weigh {weight:.2f}.")
-        return scans, matrices
+        return scans
 
-    def _without_reliability(self, entries: Any, diagonal: Any, factors: Floats) -> tuple[Floats, Any]:
-        if diagonal is not None:
-            diagonal = np.asarray(diagonal) / np.diagonal(factors)
-        if self.vectorize:
-            factors = factors[self._entries()]
-        return np.asarray(entries) / factors, diagonal
+    def _fit_tangent(self, scans: Sequence[SteadyScan]) -> None:
+        assert isinstance(self._estimate, Ridged)
+        self._tangent = fit_tangent(scans, TangentInput(self._estimate, self._deviations))
+        self.mean_ = self._tangent.mean
+        self.whitening_ = self._tangent.whitening
+        self.reliability_ = self._tangent.reliability
+        if not self._tangent.converged:
+            warn_caller(
+                "The search for the scans' geometric mean did not converge, so their tangent matrices do not "
+                "average to zero. Look for regions that repeat others, and for scans without noise."
+            )
 
     def _entries(self) -> tuple[Indices, Indices]:
         """The row and the column of each entry of a vector."""
@@ -294,31 +288,50 @@ class KSICConnectivity(TransformerMixin, BaseEstimator):
         warn_of_quiet_regions(given, site)
         return list(thread_map(lambda scan: steady(scan, self._bands), site.scans))
 
-    def _matrices(self, scans: Sequence[SteadyScan]) -> list[Floats]:
-        return list(thread_map(self._matrix, scans))
+    def _connectomes(self, scans: Sequence[SteadyScan]) -> Floats:
+        connectomes = np.empty((len(scans), self.n_features_in_, self.n_features_in_))
+        for position, connectome in enumerate(thread_map(self._connectome, scans)):
+            connectomes[position] = connectome
+        return connectomes
 
-    def _matrix(self, scan: SteadyScan) -> Floats:
-        """A scan's correlation or, for the other kinds, the covariance from which nilearn derives them."""
+    def _connectome(self, scan: SteadyScan) -> Floats:
         if self._tangent:
-            return self._tangent.covariance_of(scan)
+            return self._tangent.connectome_of(scan)
         correlation = self._estimate.correlation_of(scan)
         if self.kind == "correlation":
             return correlation
+        if self.kind == "partial correlation":
+            return to_partial_correlation(positive_definite_inverse(correlation))
         deviations = completed_deviations(scan.scan, self._deviations)
+        if self.kind == "precision":
+            return positive_definite_inverse(correlation) / np.outer(deviations, deviations)
         return correlation * np.outer(deviations, deviations)
 
-    def _connectomes(self, scans: Sequence[SteadyScan], matrices: list[Floats], confounds: Any) -> Floats:
-        if len(matrices) == 1:
-            # nilearn refuses to put one scan in the tangent space, though that is well defined once fitted.
-            connectomes = self._measure.transform([*matrices, *matrices])[:1]
-        else:
-            connectomes = self._measure.transform(matrices)
-        if self.reliability_ is not None:
-            connectomes = keep_reliable(connectomes, self.reliability_, scans)
+    def _as_asked(self, connectomes: Floats, confounds: Any) -> Floats:
+        """The matrices, or nilearn's vectors: lower triangles, with the diagonal over √2."""
         if not self.vectorize:
             return connectomes
-        vectors = sym_matrix_to_vec(connectomes, discard_diagonal=self.discard_diagonal)
-        return vectors if confounds is None else signal.clean(vectors, confounds=confounds)
+        rows, columns = self._entries()
+        vectors = connectomes.reshape(len(connectomes), -1).take(rows * self.n_features_in_ + columns, axis=1)
+        vectors[:, rows == columns] /= np.sqrt(2)
+        if confounds is None:
+            return vectors
+        # nilearn is slow to import, and few calls need it.
+        from nilearn import signal
+
+        return signal.clean(vectors, confounds=confounds)
+
+    def _from_vectors(self, vectors: Floats, diagonal: Any) -> Floats:
+        from nilearn.connectome import vec_to_sym_matrix
+
+        if self.discard_diagonal and diagonal is None:
+            if self.kind not in ("correlation", "partial correlation"):
+                raise InputError(
+                    f"The diagonal values were discarded, and are unknown for the kind {self.kind!r}. Give "
+                    "them as `diagonal`, or set discard_diagonal=False."
+                )
+            diagonal = np.ones((len(vectors), self.n_features_in_)) / np.sqrt(2)
+        return vec_to_sym_matrix(vectors, None if diagonal is None else np.asarray(diagonal))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

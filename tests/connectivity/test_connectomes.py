@@ -3,12 +3,16 @@
 import numpy as np
 import pytest
 from nilearn.connectome import ConnectivityMeasure, prec_to_partial
-from numpy.testing import assert_allclose
-from scipy import fft, linalg
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import fft, linalg, stats
 
 from ksic_connect import KSICConnectivity
-from ksic_connect.connectivity.connectomes.group_target import fit_target, sum_site
-from ksic_connect.connectivity.connectomes.toward_group import _lift_weak_directions
+from ksic_connect.connectivity.connectomes.group_target import Target, fit_target, sum_site
+from ksic_connect.connectivity.connectomes.steady_scan import steady
+from ksic_connect.connectivity.connectomes.toward_group import _lift_weak_directions, shrink
+from ksic_connect.connectivity.model.missing_regions import extend_correlation
+from ksic_connect.connectivity.prepare.find_band import find_bands
+from ksic_connect.connectivity.prepare.standardize import standardize
 from ksic_connect.core.factor import to_correlation
 from ksic_connect.data.connectome_parts import OwnCorrelation
 from tests.scans import chain_covariance, draw, slope, upper
@@ -98,9 +102,39 @@ def test_lifting_matches_the_same_done_on_the_series(rng):
     gains = np.maximum(0.6 * (1 - 12 / 60) * median / (variances + 0.003 * median), 1)
     lifted = np.sqrt(gains)[:, None] * (axes.T @ rows)
     assert gains.max() > 2
-    assert_allclose(
-        _lift_weak_directions(rows.T @ rows, 12, precision), to_correlation(lifted.T @ lifted), atol=1e-8
-    )
+    scan = OwnCorrelation(rows.T @ rows, n_rows=12, noise=0.1)
+    assert_allclose(_lift_weak_directions(scan, precision), to_correlation(lifted.T @ lifted), atol=1e-8)
+
+
+def test_a_scan_with_missing_regions_is_shrunk_as_one_of_a_smaller_atlas(rng):
+    group, truth = people(2, rng, 60)
+    observed = np.arange(60) % 7 > 0
+    block = np.ix_(observed, observed)
+    rows = rng.standard_normal((12, 60)) @ truth * np.geomspace(1, 0.05, 12)[:, None]
+    own = to_correlation(rows.T @ rows) * np.outer(observed, observed)
+    smaller = shrink(OwnCorrelation(own[block], 12, 0.1), Target(group[block], 10))
+    ours = shrink(OwnCorrelation(own, 12, 0.1), Target(group, 10))
+    assert_allclose(ours, extend_correlation(smaller, observed, group), atol=1e-10)
+    assert_array_equal(ours, ours.T)
+
+
+@pytest.mark.parametrize("n_volumes", [41, 121])
+def test_a_steady_scan_matches_its_definition(n_volumes, rng):
+    series = filtered(people(1, rng, 60)[0], rng, n_volumes)
+    scan = standardize(series, "s")
+    (band,) = find_bands([scan])
+    volumes = stats.zscore(series) / np.sqrt(n_volumes)
+    metric = linalg.inv(volumes.T @ volumes + 3 * 60 / band.rank * np.eye(60))
+    leverages = np.diagonal(volumes @ metric @ volumes.T)
+    damped = volumes * np.sqrt(np.minimum(np.median(leverages) / leverages, 1))[:, None]
+    a, b, c, d = np.array_split(damped, 4)
+    halves = [np.array_split(np.vstack(order), 2) for order in ([a, b, c, d], [a, c, b, d], [a, d, b, c])]
+    noise = np.median([np.mean(upper(np.subtract(*pearson(pair))) ** 2) / 4 for pair in halves])
+
+    own = steady(scan, [band]).own
+    assert_allclose(own.matrix, np.corrcoef(damped.T), atol=1e-12)
+    assert own.noise == pytest.approx(noise, rel=1e-10)
+    assert_array_equal(np.diagonal(own.matrix), 1)
 
 
 def test_a_target_is_positive_definite_where_the_scans_cover_different_regions():

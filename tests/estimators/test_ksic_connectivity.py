@@ -1,20 +1,24 @@
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
-from nilearn.connectome import ConnectivityMeasure, cov_to_corr, prec_to_partial
-from numpy.testing import assert_allclose
+from nilearn.connectome import ConnectivityMeasure, cov_to_corr, prec_to_partial, sym_matrix_to_vec
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg
 from sklearn import config_context
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
+from threadpoolctl import threadpool_limits
 
 from ksic_connect import KSICConnectivity
+from ksic_connect.connectivity.connectomes import tangent_space
 from ksic_connect.errors import InputError
-from tests.scans import simulate, site_of
+from tests.scans import chain_covariance, draw, simulate, site_of
 
 KINDS = ["covariance", "correlation", "partial correlation", "tangent", "precision"]
 
@@ -52,6 +56,44 @@ def test_a_discarded_diagonal_comes_back_as_ones(scans):
     matrices = model.inverse_transform(model.fit_transform(scans))
     assert_allclose(matrices, KSICConnectivity().fit_transform(scans))
     assert_allclose(matrices.mean(axis=0), model.mean_)
+
+
+@pytest.mark.parametrize("discard_diagonal", [False, True])
+def test_vectors_are_nilearns(discard_diagonal, scans):
+    expected = sym_matrix_to_vec(KSICConnectivity("precision").fit_transform(scans), discard_diagonal)
+    assert_array_equal(KSICConnectivity("precision", True, discard_diagonal).fit_transform(scans), expected)
+
+
+def test_a_discarded_diagonal_of_variances_is_not_guessed(scans):
+    model = KSICConnectivity("covariance", vectorize=True, discard_diagonal=True)
+    with pytest.raises(InputError, match="`diagonal`"):
+        model.inverse_transform(model.fit_transform(scans))
+
+
+def test_single_precision_tangents_match_double_ones_with_any_threads_or_batch(monkeypatch):
+    scans = list(draw(chain_covariance(100), 4, 60))
+    scans[0][:, 3] = np.nan
+    model = KSICConnectivity("tangent")
+    single = model.fit_transform(scans)
+    assert single.dtype == np.float64
+    assert_array_equal(single, single.transpose(0, 2, 1))
+    assert_array_equal(pickle.loads(pickle.dumps(model)).transform(scans[1:2]), single[1:2])
+    with threadpool_limits(1):
+        assert_array_equal(model.fit_transform(scans), single)
+    monkeypatch.setattr(tangent_space, "_LARGEST_SINGLE_CONDITION", 0)
+    assert 1e-9 < np.abs(model.fit_transform(scans) - single).max() < 1e-5
+
+
+def test_a_geometric_mean_that_is_not_reached_gives_a_warning(scans, monkeypatch):
+    monkeypatch.setattr(tangent_space, "_MOST_STEPS", 1)
+    with pytest.warns(UserWarning, match="did not converge"):
+        KSICConnectivity("tangent").fit(scans)
+
+
+def test_the_import_loads_no_library_for_images_or_figures():
+    code = "import sys; from ksic_connect import KSICConnectivity; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
+    assert {"sklearn", "nilearn", "nibabel", "matplotlib"} & set(loaded.split()) == {"sklearn"}
 
 
 def test_the_weight_follows_how_much_subjects_differ(rng):

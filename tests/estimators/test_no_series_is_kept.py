@@ -2,6 +2,7 @@
 
 import pickle
 
+import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -18,6 +19,16 @@ def test_a_pickle_is_smaller_than_the_scans(estimator, n_scans):
     fitted = estimator().fit(site_of(scans))
     size = len(pickle.dumps(fitted))
     assert size < sum(scan.nbytes for scan in scans) / 5 + 8 * 80 * 80 * 5
+
+
+@pytest.mark.parametrize("kind", ["correlation", "precision", "tangent"])
+def test_pickled_connectomes_do_not_grow_with_censored_scans_of_many_lengths(kind):
+    scans = [series[number:] for number, series in enumerate(simulate(9, 100, 15))]
+    for series in scans:
+        series[20] = np.nan
+    few, many = (len(pickle.dumps(KSICConnectivity(kind).fit(scans[:count]))) for count in (3, 9))
+    # A scan leaves its weight and, for a new length, the numbers of a band's frequencies.
+    assert many - few < 6 * 300
 
 
 def test_diagnostics_are_added_on_request_and_leave_the_model_alone(tmp_path):

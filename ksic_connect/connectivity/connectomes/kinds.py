@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ksic_connect.connectivity.connectomes.follow_group import fill_missing
 from ksic_connect.connectivity.connectomes.group_target import Target, fit_target, sum_site
 from ksic_connect.connectivity.connectomes.steady_scan import SteadyScan
 from ksic_connect.connectivity.connectomes.toward_group import shrink
 from ksic_connect.connectivity.fitted_site import whole_site
-from ksic_connect.connectivity.model.missing_regions import extend_correlation
 from ksic_connect.connectivity.model.site_model import SiteModel
 from ksic_connect.connectivity.prepare.prepared_site import PreparedSite
 from ksic_connect.connectivity.prepare.standardize import StandardScan
@@ -74,12 +74,17 @@ class Ridged:
     ----------
     ridge : float
         λ.
-    group : array of shape (n_regions, n_regions)
-        The correlations that missing regions follow.
+    group_precision : array of shape (n_regions, n_regions)
+        The inverse of the correlations that missing regions follow.
     """
 
     ridge: float
-    group: Floats
+    group_precision: Floats
+
+    @property
+    def floor(self) -> float:
+        """λ / (1 + λ). No eigenvalue is smaller."""
+        return self.ridge / (1 + self.ridge)
 
     def own_weight(self, scan: SteadyScan) -> float:
         """1 / (1 + λ)."""
@@ -87,13 +92,16 @@ class Ridged:
 
     def correlation_of(self, scan: SteadyScan) -> Floats:
         """Of shape (n_regions, n_regions)."""
-        return self.scaled(scan, np.ones(len(self.group)))
+        return self.scaled(scan, np.ones(len(self.group_precision)))
 
     def scaled(self, scan: SteadyScan, amplitudes: Floats) -> Floats:
         """(A R A + λ I) / (1 + λ), for a diagonal A. The ridge then weighs more on a quiet region."""
-        observed = scan.own.observed
-        own = extend_correlation(scan.own.matrix[np.ix_(observed, observed)], observed, self.group)
-        return (own * np.outer(amplitudes, amplitudes) + self.ridge * np.eye(len(own))) / (1 + self.ridge)
+        matrix = scan.own.matrix.copy()
+        fill_missing(matrix, scan.own.observed, self.group_precision)
+        scales = amplitudes / np.sqrt(1 + self.ridge)
+        matrix *= np.outer(scales, scales)
+        matrix[np.diag_indices_from(matrix)] += self.floor
+        return matrix
 
 
 def fit_group_model(site: PreparedSite, seed: int) -> SiteModel:
@@ -114,13 +122,15 @@ def fit_toward_group(scans: Sequence[SteadyScan], model: Floats) -> TowardGroup:
 def fit_ridge_for_inverse(scans: Sequence[SteadyScan], model: Floats) -> Ridged:
     """For partial correlations and precisions: λ = 3 ψ p v, three times a typical eigenvalue of noise."""
     unique_variance, crowding = _noise(scans, model)
-    return Ridged(max(_INVERSE_RIDGE * unique_variance * crowding, _LEAST_RIDGE), model)
+    return Ridged(
+        max(_INVERSE_RIDGE * unique_variance * crowding, _LEAST_RIDGE), positive_definite_inverse(model)
+    )
 
 
 def fit_ridge_for_tangent(scans: Sequence[SteadyScan], model: Floats) -> Ridged:
     """For the tangent space: λ = ψ √(p v), the spread that chance gives the eigenvalues of noise."""
     unique_variance, crowding = _noise(scans, model)
-    return Ridged(max(unique_variance * crowding**0.5, _LEAST_RIDGE), model)
+    return Ridged(max(unique_variance * crowding**0.5, _LEAST_RIDGE), positive_definite_inverse(model))
 
 
 def _noise(scans: Sequence[SteadyScan], model: Floats) -> tuple[float, float]:

@@ -5,7 +5,7 @@ References
 Spearman (1910). Correlation calculated from faulty data. British Journal of Psychology 3, 271-295.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -24,13 +24,14 @@ _STANDARD_ERRORS = 4
 _MOST_AGREEMENT = 0.999
 
 
-def entry_reliability(halves: Iterable[tuple[Floats, Floats, Flags]], reference: Floats) -> Floats:
+def entry_reliability(halves: Iterable[Sequence[Floats]], observed: Flags, reference: Floats) -> Floats:
     """The reliability 2 a / (1 + a) of each entry, where a is the agreement of halves over scans.
 
     Parameters
     ----------
-    halves : iterable of (first, second, observed)
-        For each scan, the two halves' whitened covariances and which regions it has.
+    halves : iterable of (first, second)
+        For each scan, the two halves' whitened covariances, with zeros for its missing regions.
+    observed : bool array of shape (n_scans, n_regions)
     reference : array of shape (n_regions, n_regions)
         The group's covariance.
 
@@ -39,7 +40,8 @@ def entry_reliability(halves: Iterable[tuple[Floats, Floats, Flags]], reference:
     array of shape (n_regions, n_regions)
         The diagonal has the mean of the rest, so that amplitudes do not outweigh the connections.
     """
-    agreement, counts = _agreement(halves)
+    counts = observed.T @ observed.astype(float)
+    agreement = _agreement(halves, counts)
     measured = (counts >= _FEWEST_SCANS) & ~np.eye(len(counts), dtype=bool)
     if not measured.any():
         return np.ones_like(reference)
@@ -50,17 +52,18 @@ def entry_reliability(halves: Iterable[tuple[Floats, Floats, Flags]], reference:
     return reliability
 
 
-def _agreement(halves: Iterable[tuple[Floats, Floats, Flags]]) -> tuple[Floats, Floats]:
-    """For each entry, the halves' covariance over their mean variance, and the number of scans behind it."""
-    sums: Floats = np.zeros(())
-    for first, second, observed in halves:
-        terms = np.array([np.ones_like(first), first, second, first * second, first**2 + second**2])
-        sums = sums + terms * np.outer(observed, observed)
-    counts = sums[0]
-    first_mean, second_mean, products, squares = sums[1:] / np.maximum(counts, 1)
+def _agreement(halves: Iterable[Sequence[Floats]], counts: Floats) -> Floats:
+    """For each entry, the halves' covariance over their mean variance. ``counts`` scans have the entry."""
+    sums = np.zeros((4, *counts.shape))
+    for first, second in halves:
+        sums[0] += first
+        sums[1] += second
+        sums[2] += first * second
+        sums[3] += first**2 + second**2
+    first_mean, second_mean, products, squares = sums / np.maximum(counts, 1)
     covariance = products - first_mean * second_mean
     variance = (squares - first_mean**2 - second_mean**2) / 2
-    return np.divide(covariance, variance, out=np.zeros_like(variance), where=variance > 0), counts
+    return np.divide(covariance, variance, out=np.zeros_like(variance), where=variance > 0)
 
 
 def _certain_part(agreement: Floats, counts: Floats) -> Floats:

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from ksic_connect.connectivity.prepare.band import Band
 from ksic_connect.connectivity.prepare.band_scan import to_band
 from ksic_connect.connectivity.prepare.standardize import StandardScan
 from ksic_connect.core.array_types import Floats
+from ksic_connect.core.gaussian import positive_definite_inverse
 from ksic_connect.data.connectome_parts import OwnCorrelation
 
 # Judged on ABIDE and CNI: the ridge of the leverages, in units of regions over temporal rank. A larger one
@@ -46,8 +46,11 @@ def steady(scan: StandardScan, bands: Sequence[Band]) -> SteadyScan:
     """Damp a scan's bursts, and take its correlations."""
     n_rows = to_band(scan, bands).n_rows
     volumes = _damp_bursts(_unit_columns(scan.volumes()), n_rows)
-    noise = _chance_variance(volumes[:, ~scan.missing], n_rows)
-    return SteadyScan(scan, volumes, OwnCorrelation(volumes.T @ volumes, n_rows, noise))
+    noise = _chance_variance(volumes.compress(~scan.missing, axis=1), n_rows)
+    correlation = volumes.T @ volumes
+    # Exact ones, or rounding would choose where a pivoted factorisation starts.
+    np.fill_diagonal(correlation, np.diagonal(correlation).round())
+    return SteadyScan(scan, volumes, OwnCorrelation(correlation, n_rows, noise))
 
 
 def plain_correlation(scan: StandardScan) -> Floats:
@@ -64,7 +67,8 @@ def unit_halves(volumes: Floats) -> list[Floats]:
 def _unit_columns(series: Floats) -> Floats:
     """Columns with mean zero and norm one; zero where constant."""
     centred = series - series.mean(axis=0, dtype=np.float64)
-    return centred / np.maximum(np.linalg.norm(centred, axis=0), _TINY)
+    centred /= np.maximum(np.sqrt(np.einsum("tj,tj->j", centred, centred)), _TINY)
+    return centred
 
 
 def _damp_bursts(volumes: Floats, n_rows: int) -> Floats:
@@ -76,11 +80,19 @@ def _damp_bursts(volumes: Floats, n_rows: int) -> Floats:
     n_regions = np.count_nonzero(volumes.any(axis=0))
     if n_regions < _FEWEST_REGIONS_TO_DAMP:
         return volumes
-    ridge = _LEVERAGE_RIDGE * n_regions / n_rows
-    root = linalg.cholesky(volumes.T @ volumes + ridge * np.eye(volumes.shape[1]), lower=True)
-    leverages = np.square(linalg.solve_triangular(root, volumes.T, lower=True)).sum(axis=0)
+    leverages = _leverages(volumes, _LEVERAGE_RIDGE * n_regions / n_rows)
     limit = max(float(np.median(leverages)), _TINY)
     return _unit_columns(volumes * np.sqrt(limit / np.maximum(leverages, limit))[:, None])
+
+
+def _leverages(volumes: Floats, ridge: float) -> Floats:
+    """The diagonal of Z (Zᵀ Z + λ I)⁻¹ Zᵀ, which is I - λ (Z Zᵀ + λ I)⁻¹. The smaller matrix is inverted."""
+    n_volumes, n_regions = volumes.shape
+    if n_volumes < n_regions:
+        inverse = positive_definite_inverse(volumes @ volumes.T + ridge * np.eye(n_volumes))
+        return 1 - ridge * np.diagonal(inverse)
+    inverse = positive_definite_inverse(volumes.T @ volumes + ridge * np.eye(n_regions))
+    return np.einsum("tj,tj->t", volumes @ inverse, volumes)
 
 
 def _chance_variance(volumes: Floats, n_rows: int) -> float:
@@ -97,5 +109,13 @@ def _chance_variance(volumes: Floats, n_rows: int) -> float:
     squares = []
     for order in _PAIRINGS:
         first, second = unit_halves(np.concatenate([quarters[position] for position in order]))
-        squares.append(np.square(first.T @ first - second.T @ second).sum())
+        squares.append(_squared_difference(first, second))
     return max(float(np.median(squares)) / (n_regions * (n_regions - 1)) / 4, _TINY)
+
+
+def _squared_difference(first: Floats, second: Floats) -> float:
+    """‖Aᵀ A - Bᵀ B‖², which is ‖A Aᵀ‖² + ‖B Bᵀ‖² - 2 ‖A Bᵀ‖². The smaller matrices are formed."""
+    if len(first) + len(second) >= first.shape[1]:
+        return float(np.square(first.T @ first - second.T @ second).sum())
+    within = np.square(first @ first.T).sum() + np.square(second @ second.T).sum()
+    return float(within - 2 * np.square(first @ second.T).sum())

@@ -8,11 +8,10 @@ import math
 import numpy as np
 from scipy import linalg
 
+from ksic_connect.connectivity.connectomes.follow_group import fill_missing, inner_products
 from ksic_connect.connectivity.connectomes.group_target import Target
-from ksic_connect.connectivity.model.missing_regions import extend_correlation
 from ksic_connect.core.array_types import Floats
 from ksic_connect.core.factor import to_correlation
-from ksic_connect.core.gaussian import positive_definite_inverse
 from ksic_connect.data.connectome_parts import OwnCorrelation
 
 # Judged on ABIDE: a weak direction is lifted to this share of the median variance, where rows are few.
@@ -27,32 +26,31 @@ _RANK_TOLERANCE = 1e-5
 
 def shrink(scan: OwnCorrelation, target: Target) -> Floats:
     """The scan's connectome, of shape (n_regions, n_regions). Missing regions follow the group."""
-    observed = scan.observed
-    block = np.ix_(observed, observed)
-    group = target.correlation[block]
-    precision = target.precision if observed.all() else positive_definite_inverse(group)
-    own = _lift_weak_directions(scan.matrix[block], scan.n_rows, precision)
     weight = target.own_weight(scan)
-    return extend_correlation(weight * own + (1 - weight) * group, observed, target.correlation)
+    connectome = weight * _lift_weak_directions(scan, target.precision)
+    connectome += (1 - weight) * target.correlation
+    fill_missing(connectome, scan.observed, target.precision)
+    return connectome
 
 
-def _lift_weak_directions(correlation: Floats, n_rows: int, precision: Floats) -> Floats:
+def _lift_weak_directions(scan: OwnCorrelation, precision: Floats) -> Floats:
     """Give more weight to the directions in time that filters and nuisance regression have weakened.
 
     With R = Zᵀ Z, their variances are the eigenvalues of Z S⁻¹ Zᵀ. Those below 0.6 (1 - r / p) times the
     median are raised to that. Strong ones stay, since a patient's abnormality is one. With as many rows r as
     regions p nothing is lifted, because a weak direction is then one in space, and the scan's own.
     """
-    share = _LIFTED_SHARE * (1 - n_rows / len(correlation))
+    share = _LIFTED_SHARE * (1 - scan.n_rows / np.count_nonzero(scan.observed))
     if share <= 0:
-        return correlation
-    rows = _root(correlation)
-    variances, axes = np.linalg.eigh(rows @ precision @ rows.T)
-    median = np.median(variances[-n_rows:])
-    n_directions = math.ceil(_DIRECTIONS_PER_ROW * n_rows)
+        return scan.matrix
+    rows = _root(scan.matrix)
+    variances, axes = np.linalg.eigh(inner_products(rows, scan.observed, precision))
+    median = np.median(variances[-scan.n_rows :])
+    n_directions = math.ceil(_DIRECTIONS_PER_ROW * scan.n_rows)
     gains = share * median / (variances[-n_directions:] + _WEAKEST_DIRECTION * median)
-    added = np.sqrt(np.maximum(gains - 1, 0))[:, None] * (axes[:, -n_directions:].T @ rows)
-    return to_correlation(correlation + added.T @ added)
+    is_weak = gains > 1
+    added = (axes[:, -n_directions:][:, is_weak] * np.sqrt(gains[is_weak] - 1)).T @ rows
+    return to_correlation(scan.matrix + added.T @ added)
 
 
 def _root(correlation: Floats) -> Floats:

@@ -66,6 +66,10 @@ class Band:
         """Orthonormal columns of shape (n_volumes, rank)."""
         return cosine_basis(self.n_volumes, np.array(self.bins))
 
+    def __getstate__(self) -> dict[str, object]:
+        # An estimator has a band for each length of scan, so their bases would make its pickle grow.
+        return {name: value for name, value in vars(self).items() if name != "basis"}
+
     def is_for(self, timing: Timing) -> bool:
         """Whether this is the own band of scans with that timing."""
         return timing == self.timing
