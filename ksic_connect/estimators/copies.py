@@ -6,10 +6,12 @@ For files, the reader finds copies by the same fingerprints, and leaves them out
 import numpy as np
 
 from ksic_connect.connectivity.prepare.prepared_site import PreparedSite
+from ksic_connect.core.threads import own_threads, thread_map
 from ksic_connect.data.scans import Site
 from ksic_connect.io.read.fingerprint import COPY, RELATED, best_overlap, ends, fingerprint, likeness_of_ends
 
 
+@own_threads()
 def find_originals(site: Site, prepared: PreparedSite) -> tuple[list[int], list[int]]:
     """Match exact copies, as in a bootstrap sample, and versions that were trimmed, censored or cleaned.
 
@@ -21,7 +23,7 @@ def find_originals(site: Site, prepared: PreparedSite) -> tuple[list[int], list[
         The positions of the scans that repeat an earlier one, but not exactly.
     """
     signatures = prepared.signatures
-    fingerprints = [fingerprint(series) for series in site.series]
+    fingerprints = list(thread_map(fingerprint, site.series))
     all_ends = np.stack(list(map(ends, fingerprints)))
     have_like_ends = likeness_of_ends(all_ends, all_ends) > RELATED
 

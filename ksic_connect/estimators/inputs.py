@@ -15,6 +15,7 @@ from sklearn.utils import check_array
 
 from ksic_connect.connectivity.prepare.prepared_site import PreparedSite, prepare_site
 from ksic_connect.core.array_types import Floats, Indices, Samples
+from ksic_connect.core.threads import own_threads
 from ksic_connect.data.artefacts import Artefact, find_artefact, name_artefacts
 from ksic_connect.data.atlas import COORDINATE_COLUMNS, Atlas, atlas_for, table_for
 from ksic_connect.data.atlas_names import SURFACE_ATLASES, surface_atlases_chosen
@@ -210,7 +211,8 @@ def _without_indexes(given: list[Any]) -> tuple[list[Any], list[Samples]]:
 def _warn_of_artefacts(site: Site) -> list[Artefact | None]:
     """What holds much of each scan's variance, if anything. One warning names all the scans of a kind."""
     # The reader saw the series before a filter could hide an artefact.
-    artefacts = [scan.artefact or find_artefact(scan.series) for scan in site.scans]
+    with own_threads():
+        artefacts = [scan.artefact or find_artefact(scan.series) for scan in site.scans]
     names = [
         f"Scan {number} ({scan.file.name})" if scan.file else f"Scan {number}"
         for number, scan in enumerate(site.scans)
