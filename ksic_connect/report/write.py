@@ -2,22 +2,19 @@
 
 import html
 import os
-import zlib
 from collections.abc import Collection
 from functools import cached_property
 from pathlib import Path
-
-from PIL import Image
 
 from ksic_connect.data.contrasts import ContrastResult
 from ksic_connect.data.results import SiteResult, StudyResult
 from ksic_connect.io.store.atomic import atomic_path, write_text
 from ksic_connect.report.contrast_outline import CONTRAST_FIGURES, contrast_document
 from ksic_connect.report.document import Document
-from ksic_connect.report.figures.style import DPI
 from ksic_connect.report.outline import figure_names
 from ksic_connect.report.picture_layout import without_part
 from ksic_connect.report.render.html import to_html
+from ksic_connect.report.render.image_files import Encoded
 from ksic_connect.report.render.pdf import write_pdf
 from ksic_connect.report.render.pixels import render_pictures
 from ksic_connect.report.site_outline import SITE_OUTLINE, site_document
@@ -45,7 +42,7 @@ class _Report:
         )
 
     @cached_property
-    def _images(self) -> dict[str, Image.Image]:
+    def _images(self) -> dict[str, Encoded]:
         return render_pictures(self._document)
 
     @cached_property
@@ -96,7 +93,7 @@ def _write(document: Document, folder: Path, page: str, own_figures: Collection[
     images = render_pictures(document)
     for name, image in images.items():
         with atomic_path(folder / "figures" / f"{name}.png") as partial:
-            image.save(partial, dpi=(DPI, DPI), compress_type=zlib.Z_RLE)
+            partial.write_bytes(image.png)
     for path in (folder / "figures").glob("*.png"):
         is_outdated = without_part(path.stem) in own_figures and path.stem not in images
         if is_outdated:
@@ -105,6 +102,6 @@ def _write(document: Document, folder: Path, page: str, own_figures: Collection[
     write_text(folder / page, to_html(document, images))
 
 
-def _save_pdf(document: Document, images: dict[str, Image.Image], path: Path) -> None:
+def _save_pdf(document: Document, images: dict[str, Encoded], path: Path) -> None:
     with atomic_path(path) as partial:
         write_pdf(document, images, partial)

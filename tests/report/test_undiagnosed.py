@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from PIL import Image
 
 from ksic_connect.report.render.html import to_html
+from ksic_connect.report.render.image_files import Encoded
 from ksic_connect.report.site_outline import site_document
 
 ADVICE = (
@@ -19,7 +19,7 @@ ADVICE = (
 def page_text(site):
     """All that the page says, without drawing its figures."""
     document = site_document(site)
-    blank = {picture.name: Image.new("RGB", (100, 1)) for picture in document.pictures()}
+    blank = {picture.name: Encoded(b"", b"", b"") for picture in document.pictures()}
     return re.sub(r"<script.*?</script>", "", to_html(document, blank), flags=re.S)
 
 

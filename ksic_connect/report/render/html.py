@@ -1,25 +1,18 @@
 """A document as one HTML page that needs no other file and no network."""
 
 import base64
-import io
 from functools import cache
 
 import jinja2
-from PIL import Image
 
 from ksic_connect.report.document import FULL_WIDTH, SIMULATED, Document, is_numeric
+from ksic_connect.report.render.image_files import Encoded
 from ksic_connect.report.words import count
 
-# Judgements between sharp figures on a screen and a page of a few megabytes.
-_PIXELS_PER_INCH = 200
-_JPEG_QUALITY = 85
 
-
-def to_html(document: Document, images: dict[str, Image.Image]) -> str:
+def to_html(document: Document, images: dict[str, Encoded]) -> str:
     """Render the page."""
-    sources = {
-        picture.name: _data_url(images[picture.name], picture.size.width) for picture in document.pictures()
-    }
+    sources = {name: _data_url(image.for_screen) for name, image in images.items()}
     page = _environment().get_template("report.html").render(document=document, sources=sources)
     # File names that are not UTF-8 arrive as lone surrogates, which no encoding accepts.
     return page.encode(errors="backslashreplace").decode()
@@ -40,10 +33,5 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def _data_url(image: Image.Image, inches: float) -> str:
-    width = round(inches * _PIXELS_PER_INCH)
-    height = round(width * image.height / image.width)
-    smaller = image.resize((width, height), Image.Resampling.HAMMING)
-    buffer = io.BytesIO()
-    smaller.save(buffer, "jpeg", quality=_JPEG_QUALITY, subsampling=0)
-    return f"data:image/jpeg;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+def _data_url(jpeg: bytes) -> str:
+    return f"data:image/jpeg;base64,{base64.b64encode(jpeg).decode()}"

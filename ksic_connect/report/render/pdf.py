@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from PIL import Image
 from reportlab import platypus, rl_config
 from reportlab.lib.units import inch
 from reportlab.pdfgen.canvas import Canvas
@@ -25,6 +24,7 @@ from ksic_connect.report.document import (
     Text,
 )
 from ksic_connect.report.font import printable
+from ksic_connect.report.render.image_files import Encoded
 from ksic_connect.report.render.pdf_style import (
     BODY,
     BULLET,
@@ -49,11 +49,9 @@ _TALLEST_UNBROKEN_TABLE = 2.8 * inch
 _SHORTEST_TABLE_START = 2.2 * inch
 # A judgement: as many characters as leave room for the page number.
 _LONGEST_FOOTER_TITLE = 70
-# A judgement between sharp lines in print and a small file.
-_JPEG_QUALITY = 88
 
 
-def write_pdf(document: Document, images: dict[str, Image.Image], path: Path) -> None:
+def write_pdf(document: Document, images: dict[str, Encoded], path: Path) -> None:
     """Lay the document out on A4 pages."""
     register_fonts()
     numbers = document.figure_numbers()
@@ -120,7 +118,7 @@ class _Heading(Paragraph):
 class _Bitmap(Flowable):
     """A figure at its size. It hands reportlab a named JPEG, which is embedded without being decoded."""
 
-    def __init__(self, picture: Picture, image: Image.Image) -> None:
+    def __init__(self, picture: Picture, image: Encoded) -> None:
         super().__init__()
         self.name = picture.name
         self.image = image
@@ -132,18 +130,13 @@ class _Bitmap(Flowable):
         return self.name
 
     def jpeg_fh(self) -> io.BytesIO:
-        buffer = io.BytesIO()
-        self.image.save(buffer, "jpeg", quality=_JPEG_QUALITY, subsampling=0)
-        buffer.seek(0)
-        return buffer
+        return io.BytesIO(self.image.for_print)
 
     def draw(self) -> None:
         self.canv.drawImage(self, 0, 0, self.width, self.height)
 
 
-def _first_page(
-    document: Document, images: dict[str, Image.Image], numbers: dict[str, int]
-) -> list[Flowable]:
+def _first_page(document: Document, images: dict[str, Encoded], numbers: dict[str, int]) -> list[Flowable]:
     story = [
         Paragraph(markup(document.title), TITLE),
         Paragraph(markup(document.subtitle), SMALL),
@@ -160,7 +153,7 @@ def _first_page(
     return story
 
 
-def _section(section: Section, images: dict[str, Image.Image], numbers: dict[str, int]) -> list[Flowable]:
+def _section(section: Section, images: dict[str, Encoded], numbers: dict[str, int]) -> list[Flowable]:
     groups = []
     for block in section.blocks:
         groups += _groups(block, images, numbers)
@@ -186,7 +179,7 @@ def _keep_start_together(group: list[Flowable]) -> list[Flowable]:
     return [platypus.KeepTogether(group)] if len(group) > 1 else group
 
 
-def _groups(block: Block, images: dict[str, Image.Image], numbers: dict[str, int]) -> list[list[Flowable]]:
+def _groups(block: Block, images: dict[str, Encoded], numbers: dict[str, int]) -> list[list[Flowable]]:
     """The block's flowables, in groups that belong on one page."""
     match block:
         case Text():
@@ -204,9 +197,7 @@ def _groups(block: Block, images: dict[str, Image.Image], numbers: dict[str, int
     return []
 
 
-def _figures(
-    pictures: Sequence[Picture], images: dict[str, Image.Image], numbers: dict[str, int]
-) -> Flowable:
+def _figures(pictures: Sequence[Picture], images: dict[str, Encoded], numbers: dict[str, int]) -> Flowable:
     """Figures side by side with their captions, as a table of one row."""
     cells = []
     for picture in pictures:

@@ -1,14 +1,18 @@
 """From a document's pictures to pixels, once for the files, the HTML and the PDF."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from matplotlib import style
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
 
 from ksic_connect.report.document import Document, Picture
 from ksic_connect.report.figures.style import DPI, RED, STAMP
+from ksic_connect.report.render.canvas import ReportCanvas
+from ksic_connect.report.render.image_files import Encoded, encode
 
 # Inches kept free above a figure of simulated data.
 _STAMP_HEIGHT = 0.13
@@ -32,15 +36,37 @@ STYLE: dict[str, Any] = {
 }
 
 
-def render_pictures(document: Document) -> dict[str, Image.Image]:
+def render_pictures(document: Document) -> dict[str, Encoded]:
     """Draw every figure at print resolution, whatever the caller's matplotlib settings."""
     images = {}
     with style.context(["default", STYLE]):
         for picture in document.pictures():
-            figure = make_figure(picture, document.simulated)
-            pixels, size = FigureCanvasAgg(figure).print_to_buffer()
-            images[picture.name] = Image.frombytes("RGB", size, pixels, "raw", "RGBX")
+            with _garbage_collected_once():
+                images[picture.name] = encode(_pixels(picture, document.simulated))
     return images
+
+
+def _pixels(picture: Picture, simulated: bool) -> np.ndarray:
+    canvas = ReportCanvas(make_figure(picture, simulated))
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())
+
+
+@contextmanager
+def _garbage_collected_once() -> Iterator[None]:
+    """Free a figure as soon as it is done with.
+
+    Its parts refer to each other, so only the collector frees them. If that ran meanwhile, they would count
+    as old, and they and their pixels would stay until a slow search of all the process's objects.
+    """
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.collect(generation=0)
+        if was_enabled:
+            gc.enable()
 
 
 def make_figure(picture: Picture, simulated: bool) -> Figure:
