@@ -8,19 +8,23 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
+from nilearn import datasets, surface
 from scipy.spatial.distance import cdist, pdist
 
 from ksic_connect.data.atlas import NETWORKS, STRUCTURES
 from ksic_connect.data.footprint import N_FSAVERAGE5, NO_COLUMN, Footprint
 from ksic_connect.data.results import Networks
 from ksic_connect.io.atlases.load_atlas import load_atlas
+from ksic_connect.io.atlases.nilearn_files import fsaverage5_arrays, mni_template
 from ksic_connect.report.brain import slices, surface_views
 from ksic_connect.report.brain.cortex import cortex
 from ksic_connect.report.brain.nearest_centroid import approximate_footprint
+from ksic_connect.report.brain.paints import LabelPaint, ValuePaint
 from ksic_connect.report.brain.placement import place_columns
 from ksic_connect.report.figures import brain_maps
 from ksic_connect.report.figures.palette import as_perceived, network_colors
-from ksic_connect.report.figures.tiles import add_tile
+from ksic_connect.report.figures.style import BARE_BRAIN, diverging
+from ksic_connect.report.figures.tiles import add_cells, add_tile
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 LEFT_FRONTAL = (-40.0, 40.0, 20.0)
@@ -139,7 +143,8 @@ def test_a_pixel_shows_the_nearest_point_of_the_mesh_on_its_line_of_sight(view, 
         matrices = np.concatenate([near[..., :2], np.ones((len(near), 3, 1))], axis=2).transpose(0, 2, 1)
         weights = np.linalg.inv(matrices) @ [*ray, 1]
         depths = (weights * near[..., 2]).sum(axis=1)[(weights >= 0).all(axis=1)]
-        shown = raster.weights[:, at] @ surface_views.in_view(mesh.inflated[raster.corners[:, at]], view)
+        corners = raster.faces[:, raster.face_at[at]]
+        shown = raster.weights[:, at] @ surface_views.in_view(mesh.inflated[corners], view)
         errors += [np.linalg.norm(shown - [*ray, depths.max()])] if len(depths) else []
     # Corners are rounded to pixels, which are half a millimetre wide.
     assert np.median(errors) < 0.15
@@ -154,6 +159,80 @@ def test_a_tile_is_drawn_as_imshow_draws_it():
         add_tile(ours, pixels, (5, 5), 6, 4)
         theirs.imshow(pixels, extent=(2, 8, 3, 7), aspect="auto")
         assert red_places(ours).mean(axis=0) == pytest.approx(red_places(theirs).mean(axis=0), abs=0.1)
+
+
+def test_cells_are_drawn_as_imshow_draws_them():
+    colors = np.full((5, 5, 4), 255, np.uint8)
+    colors[1, 3, 1:3] = 0
+    ours, theirs = (Figure((2, 2)).add_subplot(xlim=(0, 1), ylim=(1, 0)) for _ in range(2))
+    add_cells(ours, colors, is_smooth=False)
+    theirs.imshow(colors, extent=(0, 1, 1, 0), interpolation="none")
+    for corner in (np.min, np.max):
+        assert corner(red_places(ours), axis=0) == pytest.approx(corner(red_places(theirs), axis=0), abs=0.01)
+
+
+@pytest.fixture(scope="module")
+def vertex_by_vertex():
+    """A placement with a column for each vertex, a view, and the corners of the triangle at each pixel."""
+    networks = networks_of(table(cortex().points), Footprint(np.arange(2 * N_FSAVERAGE5)))
+    raster = surface_views.rasterise(surface_views.VIEWS[0][0], 1.0)
+    return place_columns(networks, "vertex"), raster, raster.faces[:, raster.face_at]
+
+
+def test_a_pixel_has_the_shaded_colour_of_the_label_with_most_support(vertex_by_vertex, rng):
+    placement, raster, corners = vertex_by_vertex
+    labels = rng.integers(3, size=2 * N_FSAVERAGE5)
+    image = LabelPaint(placement, labels, ["red", "blue"]).on_cortex(raster)
+
+    has_label = np.eye(3)[labels]
+    support = 0.8 * has_label + 0.2 * cortex().neighbor_mean @ has_label
+    at_pixels = (support[corners] * raster.weights[..., None]).sum(axis=0)
+    winners = np.full(raster.is_brain.shape, -1)
+    winners[raster.is_brain] = (at_pixels * has_label[corners].any(axis=0)).argmax(axis=1)
+    is_border = (np.diff(winners, axis=0, prepend=-1) != 0) | (np.diff(winners, axis=1, prepend=-1) != 0)
+    shade = raster.shade * np.where(is_border, 0.62, 1)
+    expected = to_rgba_array([BARE_BRAIN, "red", "blue"])[winners, :3] * shade[..., None]
+    # Labels tie at a few pixels.
+    assert np.mean(np.abs(image[..., :3] - expected).max(axis=2) > 1.5) < 0.002
+    assert (image[..., 3] == 255 * raster.is_brain).all()
+
+
+def test_a_pixel_has_the_shaded_colour_of_its_interpolated_value(vertex_by_vertex, rng):
+    placement, raster, corners = vertex_by_vertex
+    values = rng.uniform(-1, 1, 2 * N_FSAVERAGE5)
+    values[::7] = np.nan
+    image = ValuePaint(placement, values, diverging(1)).on_cortex(raster)
+
+    between = (values[corners] * raster.weights).sum(axis=0)
+    nearest = values[corners][raster.weights.argmax(axis=0), np.arange(len(between))]
+    shown = np.where(np.isnan(between), nearest, between)
+    colors = np.where(np.isnan(shown)[:, None], 0x9A / 255, diverging(1).to_rgba(shown)[:, :3])
+    assert np.abs(image[raster.is_brain, :3] - colors * raster.shade[raster.is_brain, None]).max() < 5
+
+
+def test_sites_share_a_placement_only_if_their_regions_lie_alike():
+    def place(footprint=None, **columns):
+        return place_columns(networks_of(table([LEFT_FRONTAL], **columns), footprint), "region")
+
+    assert place() is place(cluster=2)
+    for change in ({"x": 40.0}, {"size": 500.0}, {"hemisphere": "R"}, {"structure": "Subcortex"}):
+        assert place() is not place(**change)
+    left, right = (in_volume([(x, 40, 20)], flipped=False) for x in (-40, 40))
+    assert place(left) is place(replace(left))
+    assert place(left) is not place(right)
+
+
+def test_meshes_and_templates_are_those_that_nilearn_loads():
+    files = datasets.fetch_surf_fsaverage("fsaverage5")
+    mesh = surface.load_surf_mesh(files["infl_right"])
+    points, faces = fsaverage5_arrays("infl", "R")
+    np.testing.assert_array_equal(points, mesh.coordinates)
+    np.testing.assert_array_equal(faces, mesh.faces)
+    np.testing.assert_array_equal(*fsaverage5_arrays("sulc", "L"), surface.load_surf_data(files["sulc_left"]))
+    for kind, image in (("t1", datasets.load_mni152_template()), ("gm", datasets.load_mni152_gm_template())):
+        voxels, affine = mni_template(kind)
+        assert np.array_equal(voxels, image.dataobj)
+        assert np.array_equal(affine, image.affine)
 
 
 def test_centroids_fill_the_cortex_as_a_search_of_all_regions_does():

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from nilearn.datasets import fetch_surf_fsaverage
-from nilearn.surface import load_surf_data, load_surf_mesh
 from scipy import sparse
 from scipy.spatial import KDTree
 
 from ksic_connect.data.footprint import N_FSAVERAGE5
 from ksic_connect.io.atlases.meshes import fsaverage5
+from ksic_connect.io.atlases.nilearn_files import fsaverage5_arrays
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,20 +48,18 @@ class Cortex:
 @cache
 def cortex() -> Cortex:
     """Load the mesh that nilearn ships."""
-    files = fetch_surf_fsaverage("fsaverage5")
     left = fsaverage5("L")
     right = fsaverage5("R")
     points = np.vstack([left.points, right.points])
     faces = np.vstack([left.faces, right.faces + N_FSAVERAGE5])
-    sides = ("left", "right")
-    is_wall = np.concatenate([_medial_wall(files[f"flat_{side}"], left.faces) for side in sides])
+    is_wall = np.concatenate([_medial_wall(side) for side in "LR"])
     neighbors = _neighbors(faces)
     return Cortex(
         points=points,
-        inflated=np.vstack([load_surf_mesh(files[f"infl_{side}"]).coordinates for side in sides]),
+        inflated=np.vstack([fsaverage5_arrays("infl", side)[0] for side in "LR"]),
         faces=faces,
         hemisphere=np.repeat(["L", "R"], N_FSAVERAGE5),
-        depth=np.concatenate([load_surf_data(files[f"sulc_{side}"]) for side in sides]),
+        depth=np.concatenate([fsaverage5_arrays("sulc", side)[0] for side in "LR"]),
         is_wall=is_wall,
         neighbor_mean=sparse.diags_array(1 / neighbors.sum(axis=1)) @ neighbors,
         tree=KDTree(points[~is_wall]),
@@ -72,8 +69,8 @@ def cortex() -> Cortex:
 def normals(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
     """Outward unit vectors at the vertices, of shape (n, 3)."""
     a, b, c = points[faces.T]
-    sums = np.zeros(points.shape)
-    np.add.at(sums, faces, np.cross(b - a, c - a)[:, None])
+    at_corners = np.cross(b - a, c - a).repeat(3, axis=0)
+    sums = np.column_stack([np.bincount(faces.ravel(), component) for component in at_corners.T])
     return sums / np.linalg.norm(sums, axis=1, keepdims=True)
 
 
@@ -83,9 +80,10 @@ def _neighbors(faces: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((np.ones(faces.size), (faces.ravel(), following.ravel())))
 
 
-def _medial_wall(flat_map: str, faces: np.ndarray) -> np.ndarray:
+def _medial_wall(hemisphere: str) -> np.ndarray:
     """What a hemisphere's flat map leaves out, less its narrow cuts."""
-    is_left_out = ~np.isin(np.arange(N_FSAVERAGE5), load_surf_mesh(flat_map).faces)
-    neighbors = _neighbors(faces)
+    _, flat_faces = fsaverage5_arrays("flat", hemisphere)
+    is_left_out = ~np.isin(np.arange(N_FSAVERAGE5), flat_faces)
+    neighbors = _neighbors(fsaverage5(hemisphere).faces)
     is_inner = is_left_out & (neighbors @ ~is_left_out == 0)
     return neighbors @ is_inner > 0

@@ -9,11 +9,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 from nibabel.affines import apply_affine
-from nilearn.datasets import load_mni152_gm_template
 from scipy.spatial import KDTree
 
 from ksic_connect.data.footprint import NO_COLUMN, Footprint
 from ksic_connect.io.atlases.meshes import fsaverage5
+from ksic_connect.io.atlases.nilearn_files import mni_template
 from ksic_connect.report.brain.cortex import cortex
 from ksic_connect.report.region_facts import coordinates, in_structure
 
@@ -156,8 +156,9 @@ def _nearest(
 @cache
 def _grey_matter() -> tuple[np.ndarray, np.ndarray]:
     """The template's mask, and its affine."""
-    image = load_mni152_gm_template().slicer[::_GRID_STEP, ::_GRID_STEP, ::_GRID_STEP]
-    return np.asarray(image.dataobj) > _LEAST_GREY, image.affine
+    grey, affine = mni_template("gm")
+    is_grey = grey[::_GRID_STEP, ::_GRID_STEP, ::_GRID_STEP] > _LEAST_GREY
+    return is_grey, affine @ np.diag([_GRID_STEP, _GRID_STEP, _GRID_STEP, 1])
 
 
 @cache

@@ -1,6 +1,7 @@
 """The two ways to colour a brain: by each column's cluster, and by a value on a colour scale.
 
-Both give images of shape (height, width, 4) in bytes, which are transparent outside the brain.
+Both give images of shape (height, width, 4) in bytes, which are transparent outside the brain. Until then, a
+pixel's four bytes are one uint32, which is looked up and moved several times faster.
 """
 
 from collections.abc import Sequence
@@ -12,8 +13,8 @@ from matplotlib.colors import to_rgb, to_rgba_array
 from ksic_connect.data.footprint import NO_COLUMN
 from ksic_connect.report.brain.cortex import cortex
 from ksic_connect.report.brain.placement import Placement
-from ksic_connect.report.brain.slices import Slice
-from ksic_connect.report.brain.surface_views import Raster
+from ksic_connect.report.brain.slices import AIR, Slice
+from ksic_connect.report.brain.surface_views import FULL_LIGHT, Raster
 from ksic_connect.report.figures.style import BARE_BRAIN
 
 # Judgements by eye: cortex without a value must not pass for a value of zero, and borders stay light.
@@ -25,6 +26,9 @@ _OWN_SHARE = 0.8
 _OWN_SHARE_OF_MANY = 0.2
 _MANY_VERTICES = 12
 _N_LEVELS = 256
+# The colour's number outside the brain, and the pixel there.
+_OUTSIDE = -1
+_CLEAR = 0
 
 
 class LabelPaint:
@@ -40,28 +44,34 @@ class LabelPaint:
     """
 
     def __init__(self, placement: Placement, labels: np.ndarray, colors: Sequence[str]) -> None:
-        self._labels = labels
-        self._colors = (255 * to_rgba_array([BARE_BRAIN, *colors])[:, :3]).astype("f4")
+        self._shades = _shades(to_rgba_array([BARE_BRAIN, *colors])[:, :3])
+        self._of_column = np.where(labels > 0, self._shades[labels, FULL_LIGHT], _CLEAR)
         if placement.vertices is not None:
-            self._at_vertex = _look_up(labels, placement.vertices, 0)
+            self._at_vertex = _look_up(labels, placement.vertices, 0).astype(np.int32)
             self._support = _support(self._at_vertex, placement.vertices)
 
     def on_cortex(self, raster: Raster) -> np.ndarray:
         """Paint one view. A pixel takes that label of its triangle's corners which has most support."""
-        candidates = self._at_vertex[raster.corners]
-        labels = candidates[0].copy()
-        mixed = np.flatnonzero((candidates != labels).any(axis=0))
-        support = self._support[raster.corners[:, None, mixed], candidates[:, mixed]]
-        winners = (support * raster.weights[:, None, mixed]).sum(axis=0).argmax(axis=0)
-        labels[mixed] = candidates[winners, mixed]
+        candidates = self._at_vertex[raster.faces]
+        labels = candidates[0].take(raster.face_at)
+        is_mixed = (candidates != candidates[0]).any(axis=0)
+        mixed = np.flatnonzero(is_mixed.take(raster.face_at))
+        faces = raster.face_at[mixed]
+        # Of each corner for each candidate, in each of the few triangles that have a choice.
+        support = self._support[raster.faces[:, None, is_mixed], candidates[:, is_mixed]]
+        at_pixels = support.take(np.cumsum(is_mixed)[faces] - 1, axis=2)
+        winners = np.einsum("ckp,cp->pk", at_pixels, raster.weights.take(mixed, axis=1)).argmax(axis=1)
+        labels[mixed] = candidates[winners, faces]
 
-        shade = np.where(_on_border(labels, raster.is_brain), _BORDER_SHADE * raster.shade, raster.shade)
-        return _image(raster.is_brain, self._colors.take(labels, axis=0) * shade[:, None])
+        image = _spread_out(labels, raster)
+        shade = raster.shade.copy()
+        is_border = _on_border(image)
+        shade[is_border] = _BORDER_SHADE * shade[is_border]
+        return _shaded(self._shades, image, shade)
 
     def on_slice(self, section: Slice) -> np.ndarray:
         """Paint one slice."""
-        labels = _look_up(self._labels, section.columns, 0)
-        return _over_anatomy(section, labels > 0, self._colors[labels])
+        return _over_anatomy(section, self._of_column)
 
 
 class ValuePaint:
@@ -77,33 +87,31 @@ class ValuePaint:
 
     def __init__(self, placement: Placement, values: np.ndarray, scale: ScalarMappable) -> None:
         low, high = scale.get_clim()
-        levels = scale.to_rgba(np.linspace(low, high, _N_LEVELS))[:, :3]
-        self._colors = (255 * np.vstack([levels, to_rgb(_NO_VALUE)])).astype("f4")
-        self._levels = ((values - low) / (high - low) * (_N_LEVELS - 1)).astype("f4")
+        colors = scale.to_rgba(np.linspace(low, high, _N_LEVELS))[:, :3]
+        self._shades = _shades(np.vstack([colors, to_rgb(_NO_VALUE)]))
+        levels = ((values - low) / (high - low) * (_N_LEVELS - 1)).astype("f4")
+        self._of_column = np.where(np.isfinite(levels), self._shades[_color_at(levels), FULL_LIGHT], _CLEAR)
         if placement.vertices is not None:
-            self._at_vertex = _look_up(self._levels, placement.vertices, np.nan)
+            self._at_vertex = _look_up(levels, placement.vertices, np.nan)
 
     def on_cortex(self, raster: Raster) -> np.ndarray:
-        """Paint one view."""
-        levels = (self._at_vertex[raster.corners] * raster.weights).sum(axis=0)
-        levels = np.where(np.isnan(levels), self._at_vertex[raster.nearest], levels)
-        return _image(raster.is_brain, self._color(levels) * raster.shade[:, None])
+        """Paint one view. In a triangle that lacks a value, a pixel takes that of its nearest corner."""
+        at_corners = self._at_vertex[raster.faces].take(raster.face_at, axis=1)
+        levels = (at_corners * raster.weights).sum(axis=0)
+        lacking = np.flatnonzero(np.isnan(levels))
+        levels[lacking] = at_corners[raster.weights[:, lacking].argmax(axis=0), lacking]
+        return _shaded(self._shades, _spread_out(_color_at(levels), raster), raster.shade)
 
     def on_slice(self, section: Slice) -> np.ndarray:
         """Paint one slice."""
-        levels = _look_up(self._levels, section.columns, np.nan)
-        return _over_anatomy(section, np.isfinite(levels), self._color(levels))
-
-    def _color(self, levels: np.ndarray) -> np.ndarray:
-        rows = np.nan_to_num(np.rint(levels).clip(0, _N_LEVELS - 1), nan=_N_LEVELS)
-        return self._colors.take(rows.astype(int), axis=0)
+        return _over_anatomy(section, self._of_column)
 
 
 Paint = LabelPaint | ValuePaint
 
 
 def _look_up(values: np.ndarray, columns: np.ndarray, blank: float) -> np.ndarray:
-    return np.where(columns == NO_COLUMN, blank, values[columns])
+    return np.where(columns == NO_COLUMN, blank, values.take(columns))
 
 
 def _support(labels: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -116,24 +124,43 @@ def _support(labels: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return own * has_label + (1 - own) * around
 
 
-def _on_border(labels: np.ndarray, is_brain: np.ndarray) -> np.ndarray:
-    """Mark the brain's pixels whose label differs from the one above or to the left."""
-    image = np.full(is_brain.shape, -1, np.int32)
-    image[is_brain] = labels
-    differs = (image != np.roll(image, 1, axis=0)) | (image != np.roll(image, 1, axis=1))
-    return differs[is_brain]
+def _color_at(levels: np.ndarray) -> np.ndarray:
+    """The nearest level of the scale, or for NaN the one after its last."""
+    return np.nan_to_num(np.rint(levels).clip(0, _N_LEVELS - 1), nan=_N_LEVELS).astype(np.int32)
 
 
-def _over_anatomy(section: Slice, is_painted: np.ndarray, colors: np.ndarray) -> np.ndarray:
-    is_shown = is_painted | np.isfinite(section.grey)
-    pixels = np.where(is_painted[..., None], colors, 255 * section.grey[..., None])
-    return _image(is_shown, pixels[is_shown])
+def _spread_out(numbers: np.ndarray, raster: Raster) -> np.ndarray:
+    """From a number for each of the brain's pixels to an image."""
+    image = np.full(raster.is_brain.shape, _OUTSIDE, np.int32)
+    image[raster.is_brain] = numbers
+    return image
 
 
-def _image(is_shown: np.ndarray, colors: np.ndarray) -> np.ndarray:
-    pixels = np.full((len(colors), 4), 255, np.uint8)
-    pixels[:, :3] = colors
-    # A pixel as one number is placed several times faster.
-    image = np.zeros(is_shown.shape, np.uint32)
-    image[is_shown] = pixels.view(np.uint32)[:, 0]
-    return image[..., None].view(np.uint8)
+def _on_border(labels: np.ndarray) -> np.ndarray:
+    """Mark the pixels whose label differs from the one above or to the left."""
+    return (labels != np.roll(labels, 1, axis=0)) | (labels != np.roll(labels, 1, axis=1))
+
+
+def _shades(colors: np.ndarray) -> np.ndarray:
+    """Colours (n, 3) in every shade, and a last row for `_OUTSIDE`: pixels of shape (n + 1, n_shades)."""
+    shades = np.arange(FULL_LIGHT + 1)
+    table = np.zeros((len(colors) + 1, len(shades), 4), np.uint8)
+    table[:-1, :, :3] = np.rint(colors[:, None] * shades[:, None])
+    table[:-1, :, 3] = 255
+    return table.view(np.uint32)[..., 0]
+
+
+def _shaded(shades: np.ndarray, colors: np.ndarray, shade: np.ndarray) -> np.ndarray:
+    """``shades[colors, shade]``, by the faster way of one index."""
+    return _as_bytes(shades.take(colors * shades.shape[1] + shade))
+
+
+def _over_anatomy(section: Slice, of_column: np.ndarray) -> np.ndarray:
+    greys = _shades(np.ones((1, 3)))[0]
+    anatomy = np.where(section.grey == AIR, _CLEAR, greys.take(section.grey))
+    painted = _look_up(of_column, section.columns, _CLEAR)
+    return _as_bytes(np.where(painted == _CLEAR, anatomy, painted))
+
+
+def _as_bytes(pixels: np.ndarray) -> np.ndarray:
+    return pixels[..., None].view(np.uint8)

@@ -1,14 +1,17 @@
 """Where each of a site's columns is drawn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
+import joblib
 import numpy as np
+import pandas as pd
 from nibabel.affines import apply_affine
 from scipy import ndimage
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from ksic_connect.data.atlas import COORDINATE_COLUMNS
 from ksic_connect.data.footprint import NO_COLUMN, Footprint
 from ksic_connect.data.results import Networks
 from ksic_connect.report.brain.cortex import cortex, normals
@@ -20,6 +23,7 @@ from ksic_connect.report.region_facts import in_structure, is_located
 _DEPTHS = (0, -1.5, 1.5, -3, 3)
 # Vertices. Judged on ABIDE's atlases: in a patch this small, the mesh only dips out of the atlas's mask.
 _LARGEST_HOLE = 30
+_PLACE_COLUMNS = [*COORDINATE_COLUMNS, "size", "hemisphere", "yeo_network", "structure"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,27 +71,51 @@ class Placement:
     is_approximate: bool
 
 
+@dataclass(frozen=True)
+class _Geometry:
+    """All that a placement depends on. The ``digest`` stands for the fields that cannot be compared."""
+
+    footprint: Footprint = field(compare=False)
+    regions: pd.DataFrame = field(compare=False)
+    unit: str
+    digest: str
+
+
 # A report's captions and figures all ask for the same one.
 @lru_cache(maxsize=1)
 def place_columns(networks: Networks, unit: str) -> Placement | None:
     """Use the footprint, or else the centroids. None if no column has a place."""
     footprint = networks.footprint or Footprint()
-    is_approximate = footprint.vertices is None and footprint.voxels is None
+    if _is_blank(footprint) and not (footprint.in_mni and is_located(networks)):
+        return None
+    regions = networks.regions.filter(_PLACE_COLUMNS)
+    digest = joblib.hash((footprint, list(regions), pd.util.hash_pandas_object(regions).to_numpy()))
+    return _place(_Geometry(footprint, regions, unit, digest))
+
+
+def _is_blank(footprint: Footprint) -> bool:
+    return footprint.vertices is None and footprint.voxels is None
+
+
+# The sites of a study mostly share their atlas. With one placement they also share the slices through it.
+@lru_cache(maxsize=1)
+def _place(geometry: _Geometry) -> Placement | None:
+    footprint = geometry.footprint
+    regions = geometry.regions
+    is_approximate = _is_blank(footprint)
     if is_approximate:
-        if not footprint.in_mni or not is_located(networks):
-            return None
-        footprint = approximate_footprint(networks.regions, is_voxels=unit == "voxel")
+        footprint = approximate_footprint(regions, is_voxels=geometry.unit == "voxel")
 
     grid = _grid(footprint)
     vertices = footprint.vertices
     if vertices is None and grid is not None and grid.in_mni:
         sampled = _sample_cortex(grid)
-        vertices = _without_holes(sampled) if unit == "region" else sampled
-    on_cortex = _covered(networks, vertices)
-    in_grid = _covered(networks, grid.columns if grid else None)
+        vertices = _without_holes(sampled) if geometry.unit == "region" else sampled
+    on_cortex = _covered(regions, vertices)
+    in_grid = _covered(regions, grid.columns if grid else None)
     if not (on_cortex | in_grid).any():
         return None
-    needs_slice = in_grid & (~on_cortex | in_structure(networks.regions))
+    needs_slice = in_grid & (~on_cortex | in_structure(regions))
     return Placement(
         vertices=vertices if on_cortex.any() else None,
         grid=grid if needs_slice.any() else None,
@@ -145,8 +173,8 @@ def _without_holes(vertices: np.ndarray) -> np.ndarray:
     return filled
 
 
-def _covered(networks: Networks, columns: np.ndarray | None) -> np.ndarray:
-    is_covered = np.zeros(len(networks.regions), bool)
+def _covered(regions: pd.DataFrame, columns: np.ndarray | None) -> np.ndarray:
+    is_covered = np.zeros(len(regions), bool)
     if columns is not None:
         is_covered[columns[columns != NO_COLUMN]] = True
     return is_covered

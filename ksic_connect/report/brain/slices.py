@@ -5,10 +5,10 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from nilearn.datasets import load_mni152_template
 from scipy import ndimage
 
 from ksic_connect.data.footprint import NO_COLUMN
+from ksic_connect.io.atlases.nilearn_files import mni_template
 from ksic_connect.report.brain.placement import Grid, columns_at, voxel_indices
 
 SAGITTAL = 0
@@ -20,11 +20,12 @@ SLICE_HEIGHT = 138
 # Derived: the corners of the box that holds the template's brain, in mm.
 MNI_BOX = np.array([[-74, -112, -72], [74, 76, 84]])
 # Judgements by eye: a pale background, on which colours stand out.
-_DARKEST = 0.38
-_LIGHTEST = 0.9
+_DARKEST = 97
+_LIGHTEST = 229
 _BRIGHTEST_QUANTILE = 0.98
 # A judgement: what has less than this share of the brightest tissue is air, and stays blank.
-_AIR = 0.15
+_BRIGHTEST_AIR = 0.15
+AIR = 0
 # A judgement: the room around the outermost voxel centres, as a share of their extent.
 _MARGIN = 0.04
 
@@ -48,8 +49,8 @@ class Slice:
     ----------
     columns : int array
         The column at each pixel, or `NO_COLUMN`.
-    grey : array
-        The anatomy, from 0 for black to 1; NaN outside the head.
+    grey : uint8 array
+        The anatomy, up to 255 for white; `AIR` outside the head.
     """
 
     columns: np.ndarray
@@ -88,8 +89,8 @@ def in_slice(grid: Grid, plane: Plane, point: np.ndarray) -> np.ndarray:
     return scale * np.delete(point - centre, plane.axis)
 
 
-# The panels of a figure share many of their planes.
-@lru_cache(maxsize=16)
+# The panels of a figure share many of their planes, and so do sites. A judgement: those of two reports.
+@lru_cache(maxsize=32)
 def cut(grid: Grid, plane: Plane, pixels_per_mm: float) -> Slice:
     """Sample a plane. The head's left is on the left, or in a sagittal plane its back."""
     pixels = _pixel_points(grid, plane, pixels_per_mm)
@@ -97,12 +98,12 @@ def cut(grid: Grid, plane: Plane, pixels_per_mm: float) -> Slice:
     columns = columns_at(grid, points).reshape(pixels.shape[1:])
     anatomy = _anatomy(grid)
     if anatomy is None:
-        return Slice(columns, np.where(columns == NO_COLUMN, np.nan, _LIGHTEST))
+        return Slice(columns, np.where(columns == NO_COLUMN, AIR, _LIGHTEST).astype(np.uint8))
     brightness, affine = anatomy
     indices = voxel_indices(affine, points).reshape(pixels.shape)
     sampled = ndimage.map_coordinates(brightness, indices, order=1, mode="grid-constant")
     grey = _DARKEST + (_LIGHTEST - _DARKEST) * sampled.clip(0, 1)
-    return Slice(columns, np.where(sampled > _AIR, grey, np.nan))
+    return Slice(columns, np.where(sampled > _BRIGHTEST_AIR, grey, AIR).astype(np.uint8))
 
 
 def _pixel_points(grid: Grid, plane: Plane, pixels_per_mm: float) -> np.ndarray:
@@ -153,5 +154,4 @@ def _anatomy(grid: Grid) -> _Anatomy | None:
 
 @cache
 def _template() -> _Anatomy:
-    image = load_mni152_template()
-    return _Anatomy(np.asarray(image.dataobj), image.affine)
+    return _Anatomy(*mni_template("t1"))

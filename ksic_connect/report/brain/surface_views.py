@@ -12,6 +12,8 @@ from ksic_connect.report.brain.cortex import cortex, normals
 # Millimetres. Derived: an inflated hemisphere from the side, with a narrow margin.
 VIEW_WIDTH = 224
 VIEW_HEIGHT = 152
+# Derived: a shade is a byte, as a colour's red, green and blue are.
+FULL_LIGHT = 255
 # Judgements by eye. The light comes from the viewer's upper left, as (right, up, toward the viewer).
 _LIGHT = np.array([-0.25, 0.35, 0.9])
 _AMBIENT = 0.62
@@ -37,20 +39,20 @@ class Raster:
     Attributes
     ----------
     is_brain : bool array of shape (height, width)
-    corners : int array of shape (3, n_brain_pixels)
-        The vertices of the triangle at each such pixel.
+    faces : int array of shape (3, n_faces)
+        The vertices of the triangles that face the viewer.
+    face_at : int array of shape (n_brain_pixels,)
+        Which of them each of the brain's pixels shows.
     weights : array of shape (3, n_brain_pixels)
         The pixel's barycentric coordinates in it.
-    nearest : int array of shape (n_brain_pixels,)
-        The corner with the largest weight.
-    shade : array of shape (n_brain_pixels,)
-        From 0 for black to 1: the light, and darker sulci.
+    shade : uint8 array of shape (height, width)
+        From 0 for black to `FULL_LIGHT`: the light, and darker sulci.
     """
 
     is_brain: np.ndarray
-    corners: np.ndarray
+    faces: np.ndarray
+    face_at: np.ndarray
     weights: np.ndarray
-    nearest: np.ndarray
     shade: np.ndarray
 
 
@@ -80,20 +82,24 @@ def rasterise(view: View, pixels_per_mm: float) -> Raster:
     # Rows run downward, so a triangle that faces the viewer has a negative area.
     faces = faces[_doubled_area(x[faces.T], y[faces.T]) < 0]
     faces = faces[np.argsort(toward[faces].sum(axis=1))]
-    face_at = _paint_numbers(np.stack([x[faces], y[faces]], axis=2), (width, height))
+    numbers = _paint_numbers(np.stack([x[faces], y[faces]], axis=2), (width, height))
 
-    is_brain = face_at >= 0
-    rows, columns = np.nonzero(is_brain)
-    corners = np.ascontiguousarray(faces[face_at[is_brain]].T)
-    weights = _barycentric((x[corners] - columns).astype("f4"), (y[corners] - rows).astype("f4"))
-    nearest = np.take_along_axis(corners, weights.argmax(axis=0)[None], axis=0)[0]
+    is_brain = numbers >= 0
+    rows, columns = np.array(np.nonzero(is_brain), "f4")
+    face_at = numbers[is_brain].astype(np.intp)
+    faces = np.ascontiguousarray(faces.T)
 
+    def at_corners(values: np.ndarray) -> np.ndarray:
+        return values.astype("f4")[faces].take(face_at, axis=1)
+
+    weights = _barycentric(at_corners(x) - columns, at_corners(y) - rows)
     facing = in_view(_inflated_normals(), view) @ _LIGHT / np.linalg.norm(_LIGHT)
-    light = (_AMBIENT + (1 - _AMBIENT) * facing.clip(min=0)).astype("f4")
-    depth = (mesh.depth[corners] * weights).sum(axis=0)
+    light = (at_corners(_AMBIENT + (1 - _AMBIENT) * facing.clip(min=0)) * weights).sum(axis=0)
+    depth = (at_corners(mesh.depth) * weights).sum(axis=0)
     in_sulcus = (1 + np.tanh(_SULCUS_SHARPNESS * depth)) / 2
-    shade = (light[corners] * weights).sum(axis=0) * (1 - _SULCUS_SHADE * in_sulcus)
-    return Raster(is_brain, corners, weights, nearest, shade)
+    shade = np.zeros(is_brain.shape, np.uint8)
+    shade[is_brain] = np.rint(FULL_LIGHT * light * (1 - _SULCUS_SHADE * in_sulcus))
+    return Raster(is_brain, faces, face_at, weights, shade)
 
 
 @cache

@@ -21,6 +21,7 @@ from ksic_connect.report.figures.style import (
     spread,
     with_minus_sign,
 )
+from ksic_connect.report.figures.tiles import add_cells
 from ksic_connect.report.region_facts import cluster_labels, matrix_order
 
 # Room for the longest cluster label and for the colour bar.
@@ -53,8 +54,7 @@ def draw_matrix(ax: Axes, site: SiteResult, matrix: np.ndarray, label: str) -> N
     np.fill_diagonal(shown, np.nan)
     limit = matrix_limit(matrix)
     scale = diverging(limit)
-    interpolation = "none" if len(order) <= _MOST_UNSMOOTHED else "antialiased"
-    ax.imshow(scale.to_rgba(shown, bytes=True), extent=(0, 1, 1, 0), interpolation=interpolation)
+    add_cells(ax, scale.to_rgba(shown, bytes=True), is_smooth=len(order) > _MOST_UNSMOOTHED)
     edges = np.cumsum([0, *site.networks.clusters["n_regions"]]) / len(order)
     ax.hlines(edges[1:-1], 0, 1, color=INK, linewidth=0.3)
     ax.vlines(edges[1:-1], 0, 1, color=INK, linewidth=0.3)
