@@ -85,7 +85,11 @@ def matrix_order(site: SiteResult) -> np.ndarray:
 def strongest_pairs(matrix: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
     """The rows and columns of the pairs of largest magnitude, the strongest first."""
     rows, columns = np.nonzero(np.triu(np.isfinite(matrix), 1))
-    order = np.argsort(-np.abs(matrix[rows, columns]), kind="stable")[:most]
+    strengths = np.abs(matrix[rows, columns])
+    # Only the few that may be among the strongest are sorted. Of equal pairs, the earlier comes first.
+    weakest = np.partition(strengths, -most)[-most] if len(strengths) > most else 0
+    strong = np.flatnonzero(strengths >= weakest)
+    order = strong[np.argsort(-strengths[strong], kind="stable")[:most]]
     return rows[order], columns[order]
 
 

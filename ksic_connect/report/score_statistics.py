@@ -35,7 +35,7 @@ def compared_sites(study: StudyResult) -> list[SiteResult]:
 
 def scored_methods(paired: pd.DataFrame) -> list[str]:
     """The methods that have a number on any split."""
-    return [method for method in paired if paired[method].notna().any()]
+    return paired.columns[paired.notna().any()].tolist()
 
 
 def has_numbers(scores: pd.DataFrame) -> bool:
@@ -67,15 +67,15 @@ def not_beaten(paired: pd.DataFrame, method: str, rivals: Sequence[str]) -> pd.D
         ``site``, ``n_train``, ``method``, ``rival`` and ``behind``, the method's mean log-score minus the
         rival's: NaN where only the rival has a number.
     """
+    rivals = [rival for rival in rivals if rival != method and rival in paired]
     rows = []
-    for (site, n_train), trials in paired.groupby(["site", "n_train"]):
-        scored = scored_methods(trials)
-        for rival in rivals:
-            if rival == method or rival not in scored:
-                continue
-            behind = (trials[method] - trials[rival]).mean()
-            if pd.isna(behind) or behind >= -TIE:
-                rows.append((site, n_train, method, rival, behind))
+    if rivals:
+        by_size = ["site", "n_train"]
+        is_scored = paired[rivals].notna().groupby(by_size).any()
+        behind = paired[rivals].rsub(paired[method], axis=0).groupby(by_size).mean().to_numpy()
+        is_unbeaten = is_scored.to_numpy() & (np.isnan(behind) | (behind >= -TIE))
+        for size, rival in np.argwhere(is_unbeaten):
+            rows.append((*is_scored.index[size], method, rivals[rival], behind[size, rival]))
     table = pd.DataFrame(rows, columns=["site", "n_train", "method", "rival", "behind"])
     # pandas 2 warns when it joins an empty table whose columns have no type.
     return table.astype({"n_train": int, "behind": float})

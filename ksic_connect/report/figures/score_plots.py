@@ -117,11 +117,13 @@ def _draw_differences(ax: Axes, paired: pd.DataFrame, reference: str) -> None:
     places = np.log(sizes)
     width = max(np.ptp(places), 0.5)
     middle_method = (len(means.columns) - 1) / 2
-    for at, method in enumerate(means):
-        style = plot_style(method)
-        x = places + _DODGE * width * (at - middle_method)
-        ax.vlines(x, lows[method], highs[method], color=style.color, linewidth=0.6)
-        ax.plot(x, means[method], color=style.color, marker=style.marker, linestyle=style.line, linewidth=0.9)
+    styles = [plot_style(method) for method in means]
+    # Of shape (n_sizes, n_methods), as the tables.
+    dodged = places[:, None] + _DODGE * width * (np.arange(len(styles)) - middle_method)
+    colors = [style.color for style in styles] * len(sizes)
+    ax.vlines(dodged.ravel(), np.ravel(lows), np.ravel(highs), colors=colors, linewidth=0.6)
+    for style, x, y in zip(styles, dodged.T, means.to_numpy().T, strict=True):
+        ax.plot(x, y, color=style.color, marker=style.marker, linestyle=style.line, linewidth=0.9)
     ax.set_xticks(places, [f"{size:.0f}" for size in sizes])
     centre = (places[0] + places[-1]) / 2
     ax.set_xlim(centre - 0.58 * width, centre + 0.58 * width)

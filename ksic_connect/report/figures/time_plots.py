@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.patches import StepPatch
 from matplotlib.ticker import MaxNLocator
 
 from ksic_connect.data.results import SiteResult
@@ -29,7 +30,10 @@ def draw_spectrum(ax: Axes, site: SiteResult) -> None:
     step = frequency[0]
     edges = np.append(frequency, frequency[-1] + step) - step / 2
     kept = spectrum["kept"].to_numpy(float)
-    ax.stairs(kept, edges, fill=True, color="#e3eef6", transform=ax.get_xaxis_transform(), label="Kept")
+    # Unlike `stairs`, this does not fit the limits to each of the steps.
+    ax.add_artist(
+        StepPatch(kept, edges, color="#e3eef6", lw=0, transform=ax.get_xaxis_transform(), label="Kept")
+    )
     floor = _POWER_RANGE * spectrum["power"].max()
     ax.plot(frequency, spectrum["power"].clip(lower=floor / 10), color=INK, linewidth=0.8, label="Observed")
     ax.plot(frequency, spectrum["model_power"], color=RED, label="Model")
