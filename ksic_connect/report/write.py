@@ -13,6 +13,7 @@ from ksic_connect.report.contrast_outline import CONTRAST_FIGURES, contrast_docu
 from ksic_connect.report.document import Document
 from ksic_connect.report.outline import figure_names
 from ksic_connect.report.picture_layout import without_part
+from ksic_connect.report.render.garbage import collected_at_end
 from ksic_connect.report.render.html import to_html
 from ksic_connect.report.render.image_files import Encoded
 from ksic_connect.report.render.pdf import write_pdf
@@ -103,5 +104,5 @@ def _write(document: Document, folder: Path, page: str, own_figures: Collection[
 
 
 def _save_pdf(document: Document, images: dict[str, Encoded], path: Path) -> None:
-    with atomic_path(path) as partial:
+    with atomic_path(path) as partial, collected_at_end():
         write_pdf(document, images, partial)

@@ -6,6 +6,7 @@ from functools import cache
 import jinja2
 
 from ksic_connect.report.document import FULL_WIDTH, SIMULATED, Document, is_numeric
+from ksic_connect.report.render.garbage import collected_at_end
 from ksic_connect.report.render.image_files import Encoded
 from ksic_connect.report.words import count
 
@@ -13,7 +14,8 @@ from ksic_connect.report.words import count
 def to_html(document: Document, images: dict[str, Encoded]) -> str:
     """Render the page."""
     sources = {name: _data_url(image.for_screen) for name, image in images.items()}
-    page = _environment().get_template("report.html").render(document=document, sources=sources)
+    with collected_at_end():
+        page = _environment().get_template("report.html").render(document=document, sources=sources)
     # File names that are not UTF-8 arrive as lone surrogates, which no encoding accepts.
     return page.encode(errors="backslashreplace").decode()
 

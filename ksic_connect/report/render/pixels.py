@@ -1,8 +1,5 @@
 """From a document's pictures to pixels, once for the files, the HTML and the PDF."""
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,6 +9,7 @@ from matplotlib.figure import Figure
 from ksic_connect.report.document import Document, Picture
 from ksic_connect.report.figures.style import DPI, RED, STAMP
 from ksic_connect.report.render.canvas import ReportCanvas
+from ksic_connect.report.render.garbage import collected_at_end
 from ksic_connect.report.render.image_files import Encoded, encode
 
 # Inches kept free above a figure of simulated data.
@@ -41,7 +39,7 @@ def render_pictures(document: Document) -> dict[str, Encoded]:
     images = {}
     with style.context(["default", STYLE]):
         for picture in document.pictures():
-            with _garbage_collected_once():
+            with collected_at_end():
                 images[picture.name] = encode(_pixels(picture, document.simulated))
     return images
 
@@ -50,23 +48,6 @@ def _pixels(picture: Picture, simulated: bool) -> np.ndarray:
     canvas = ReportCanvas(make_figure(picture, simulated))
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())
-
-
-@contextmanager
-def _garbage_collected_once() -> Iterator[None]:
-    """Free a figure as soon as it is done with.
-
-    Its parts refer to each other, so only the collector frees them. If that ran meanwhile, they would count
-    as old, and they and their pixels would stay until a slow search of all the process's objects.
-    """
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.collect(generation=0)
-        if was_enabled:
-            gc.enable()
 
 
 def make_figure(picture: Picture, simulated: bool) -> Figure:
