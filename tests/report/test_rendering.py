@@ -17,7 +17,9 @@ from ksic_connect.report.figures.style import DPI, literal
 from ksic_connect.report.region_facts import strongest_pairs
 from ksic_connect.report.render.canvas import ReportCanvas
 from ksic_connect.report.render.image_files import encode, two_thirds
-from ksic_connect.report.render.pixels import STYLE, render_pictures
+from ksic_connect.report.render.moving_ticks import use_moving_ticks
+from ksic_connect.report.render.pixels import STYLE, make_figure, render_pictures
+from ksic_connect.report.site_outline import site_document
 
 
 @pytest.fixture
@@ -69,6 +71,37 @@ def test_labels_look_as_on_matplotlib_s_canvas(text):
             ours, theirs = (ink(canvas_type, **options) for canvas_type in (ReportCanvas, FigureCanvasAgg))
             assert ours.sum(axis=(0, 1)) == pytest.approx(theirs.sum(axis=(0, 1)), rel=0.01)
             assert ndimage.center_of_mass(ours) == pytest.approx(ndimage.center_of_mass(theirs), abs=1.1)
+
+
+def assert_same_with_moving_ticks(picture):
+    drawn = []
+    with style.context(["default", STYLE]):
+        for is_moving in (False, True):
+            figure = make_figure(picture, simulated=False)
+            if is_moving:
+                use_moving_ticks(figure)
+            canvas = ReportCanvas(figure)
+            canvas.draw()
+            drawn.append(np.asarray(canvas.buffer_rgba()))
+    assert np.array_equal(*drawn), picture.name
+
+
+def test_moving_ticks_change_no_pixel_of_a_site_s_plots(site):
+    pictures = {picture.name: picture for picture in site_document(site).pictures()}
+    for name in ("correlation", "edges", "distance", "log_scores", "spectrum", "convergence"):
+        assert_same_with_moving_ticks(pictures[name])
+
+
+@pytest.mark.parametrize(
+    "options", [{"ylim": (0, 3e-9)}, {"yscale": "log", "ylim": (1, 30)}, {"ylim": (0.3, 0.1)}]
+)
+def test_moving_ticks_keep_factors_minor_ticks_and_shared_or_flipped_axes(options):
+    def draw(figure):
+        for ax in figure.subplots(1, 2, sharey=True):
+            ax.set(ylabel="Name", **options)
+            ax.set_xticks([0.2, 0.8], ["first", "second"], rotation=45, ha="right", rotation_mode="anchor")
+
+    assert_same_with_moving_ticks(Picture("plot", "", "", Size(3, 2), draw, Margins(0.7, 0.5, 0.1, 0.3)))
 
 
 def test_a_figure_is_freed_once_it_is_drawn():

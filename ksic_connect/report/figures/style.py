@@ -19,6 +19,7 @@ RED = "#d55e00"
 BARE_BRAIN = "#f1f1f1"
 # The conventional resolution for print.
 DPI = 300
+POINTS_PER_INCH = 72
 STAMP = "Simulated data"
 # Left, bottom, width and height of a colour bar beside the axes, as shares of these.
 COLORBAR_BESIDE = (1.03, 0.2, 0.03, 0.6)

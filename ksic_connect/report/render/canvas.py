@@ -14,11 +14,12 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.transforms import Affine2D
 from matplotlib.typing import ColorType
 
+from ksic_connect.report.figures.style import POINTS_PER_INCH
+
 # A judgement: the labels of a few reports, which take about ten megabytes.
 _MOST_LABELS = 1024
 # In units of the type's size. A judgement: a glyph may reach this far beyond the box that is measured.
 _OVERHANG = 0.25
-_POINTS_PER_INCH = 72
 
 
 class ReportCanvas(FigureCanvasAgg):
@@ -75,7 +76,7 @@ def _set_label(
     width, height, descent = _measure(text, font, is_math, dpi)
     upright = [(x, y) for x in (0, width) for y in (-descent, height - descent)]
     corners = Affine2D().rotate_deg(angle).transform(upright)
-    overhang = _OVERHANG * font.get_size_in_points() * dpi / _POINTS_PER_INCH
+    overhang = _OVERHANG * font.get_size_in_points() * dpi / POINTS_PER_INCH
     left, bottom = np.floor(corners.min(axis=0) - overhang).astype(int).tolist()
     right, top = np.ceil(corners.max(axis=0) + overhang).astype(int).tolist()
 

@@ -11,6 +11,7 @@ from ksic_connect.report.figures.style import DPI, RED, STAMP
 from ksic_connect.report.render.canvas import ReportCanvas
 from ksic_connect.report.render.garbage import collected_at_end
 from ksic_connect.report.render.image_files import Encoded, encode
+from ksic_connect.report.render.moving_ticks import use_moving_ticks
 
 # Inches kept free above a figure of simulated data.
 _STAMP_HEIGHT = 0.13
@@ -45,7 +46,10 @@ def render_pictures(document: Document) -> dict[str, Encoded]:
 
 
 def _pixels(picture: Picture, simulated: bool) -> np.ndarray:
-    canvas = ReportCanvas(make_figure(picture, simulated))
+    figure = make_figure(picture, simulated)
+    if picture.margins is not None:
+        use_moving_ticks(figure)
+    canvas = ReportCanvas(figure)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())
 
