@@ -2,13 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib import style
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
 
 from ksic_connect.report.document import Document, Picture
 from ksic_connect.report.figures.style import DPI, RED, STAMP
+from ksic_connect.report.render.canvas import ReportCanvas
+from ksic_connect.report.render.garbage import collected_at_end
+from ksic_connect.report.render.image_files import Encoded, encode
+from ksic_connect.report.render.moving_ticks import use_moving_ticks
 
 # Inches kept free above a figure of simulated data.
 _STAMP_HEIGHT = 0.13
@@ -32,15 +35,23 @@ STYLE: dict[str, Any] = {
 }
 
 
-def render_pictures(document: Document) -> dict[str, Image.Image]:
+def render_pictures(document: Document) -> dict[str, Encoded]:
     """Draw every figure at print resolution, whatever the caller's matplotlib settings."""
     images = {}
     with style.context(["default", STYLE]):
         for picture in document.pictures():
-            figure = make_figure(picture, document.simulated)
-            pixels, size = FigureCanvasAgg(figure).print_to_buffer()
-            images[picture.name] = Image.frombytes("RGB", size, pixels, "raw", "RGBX")
+            with collected_at_end():
+                images[picture.name] = encode(_pixels(picture, document.simulated))
     return images
+
+
+def _pixels(picture: Picture, simulated: bool) -> np.ndarray:
+    figure = make_figure(picture, simulated)
+    if picture.margins is not None:
+        use_moving_ticks(figure)
+    canvas = ReportCanvas(figure)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())
 
 
 def make_figure(picture: Picture, simulated: bool) -> Figure:
