@@ -21,7 +21,6 @@ _FS_LR = "fs_LR 32k"
 # fsaverage3 and fsaverage4 are left out. FreeSurfer and nilearn number their vertices differently, and a file
 # does not say which it follows.
 _N_VERTICES = {"fsaverage5": N_FSAVERAGE5, "fsaverage6": 40_962, "fsaverage7": 163_842, _FS_LR: 32_492}
-_SIDES = {"L": "left", "R": "right"}
 # Convention: FreeSurfer's affine from MNI305, the space of fsaverage, to MNI152.
 _TO_MNI152 = np.array(
     [
@@ -95,17 +94,16 @@ def drawn_vertices(mesh: str, hemisphere: str) -> NDArray[np.int64]:
 def fsaverage5(hemisphere: str) -> Surface:
     """Give the hemisphere ``L`` or ``R`` of nilearn's fsaverage5."""
     from nibabel.affines import apply_affine
-    from nilearn.datasets import fetch_surf_fsaverage
-    from nilearn.surface import load_surf_data, load_surf_mesh
 
-    files = fetch_surf_fsaverage("fsaverage5")
-    side = _SIDES[hemisphere]
-    white, pial, sphere = (load_surf_mesh(files[f"{kind}_{side}"]) for kind in ("white", "pial", "sphere"))
-    middle = np.mean([white.coordinates, pial.coordinates], axis=0, dtype=float)
-    points = apply_affine(_TO_MNI152, middle)
-    faces = white.faces.astype(np.int64)
-    thickness = load_surf_data(files[f"thick_{side}"]).clip(min=0)
-    return Surface(points, sphere.coordinates.astype(float), faces, _vertex_areas(points, faces) * thickness)
+    from ksic_connect.io.atlases.nilearn_files import fsaverage5_arrays
+
+    white, faces = fsaverage5_arrays("white", hemisphere)
+    pial, _ = fsaverage5_arrays("pial", hemisphere)
+    sphere, _ = fsaverage5_arrays("sphere", hemisphere)
+    (thickness,) = fsaverage5_arrays("thick", hemisphere)
+    points = apply_affine(_TO_MNI152, np.mean([white, pial], axis=0, dtype=float))
+    sizes = _vertex_areas(points, faces) * thickness.clip(min=0)
+    return Surface(points, sphere.astype(float), faces.astype(np.int64), sizes)
 
 
 def _vertex_areas(points: NDArray[np.float64], faces: NDArray[np.int64]) -> NDArray[np.float64]:
