@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist, pdist
 from ksic_connect.data.atlas import NETWORKS, STRUCTURES
 from ksic_connect.data.footprint import N_FSAVERAGE5, NO_COLUMN, Footprint
 from ksic_connect.data.results import Networks
+from ksic_connect.io.atlases import nilearn_files
 from ksic_connect.io.atlases.load_atlas import load_atlas
 from ksic_connect.io.atlases.nilearn_files import fsaverage5_arrays, mni_template
 from ksic_connect.report.brain import slices, surface_views
@@ -222,7 +223,12 @@ def test_sites_share_a_placement_only_if_their_regions_lie_alike():
     assert place(left) is not place(right)
 
 
-def test_meshes_and_templates_are_those_that_nilearn_loads():
+@pytest.mark.parametrize("has_moved", [False, True])
+def test_meshes_and_templates_are_those_that_nilearn_loads(has_moved, monkeypatch, tmp_path):
+    if has_moved:
+        monkeypatch.setattr(nilearn_files, "_DATA", tmp_path)
+        monkeypatch.setattr(nilearn_files, "_GLASS_BRAIN", tmp_path / "glass_brain.py")
+    assert nilearn_files.brain_schematics().__name__ == "plot_brain_schematics"
     files = datasets.fetch_surf_fsaverage("fsaverage5")
     mesh = surface.load_surf_mesh(files["infl_right"])
     points, faces = fsaverage5_arrays("infl", "R")

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cache
-from runpy import run_path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
 from ksic_connect.data.results import Networks
-from ksic_connect.io.atlases.nilearn_files import NILEARN_FOLDER
+from ksic_connect.io.atlases.nilearn_files import brain_schematics
 from ksic_connect.report.brain.slices import MNI_BOX
 from ksic_connect.report.figures.palette import cluster_colors, region_colors
 from ksic_connect.report.figures.style import (
@@ -141,12 +140,11 @@ def _in_views(points: np.ndarray) -> np.ndarray:
 @cache
 def _outline() -> Path:
     """The three views of nilearn's glass brain. Its thousands of patches are too slow to draw per panel."""
-    # An import would bring all of `nilearn.plotting` and pyplot, which takes longer than a report.
-    schematics = run_path(str(NILEARN_FOLDER / "plotting" / "glass_brain.py"))
+    plot_schematics = brain_schematics()
     paths = []
     for view in _VIEWS:
         collector = _Collector(Figure(), (0, 0, 1, 1))
-        schematics["plot_brain_schematics"](collector, view.direction)
+        plot_schematics(collector, view.direction)
         joined = Path.make_compound_path(*(patch.get_path() for patch in collector.found))
         to_millimetres = collector.found[0].get_transform() - collector.transData
         to_panel = to_millimetres + Affine2D().translate(*view.origin)
