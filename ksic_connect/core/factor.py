@@ -68,15 +68,15 @@ class ModeFactor:
         return self.scaled(math.exp(self.log_det_precision / self.size))
 
     def whiten_in_place(self, tensor: Floats, axis: int) -> None:
-        """Multiply the fibres of a C-contiguous float64 tensor by ``matrix.T``."""
+        """Multiply the fibres of a C-contiguous float64 or float32 tensor by ``matrix.T``."""
         view = around_axis(tensor, axis)
         matrix = self.matrix
         if matrix.nnz <= _DENSE_SHARE * self.size**2 or self.size < _SMALLEST_FOR_BLAS:
-            multiply_fibres(view, matrix.indptr, matrix.indices, matrix.data)
+            multiply_fibres(view, matrix.indptr, matrix.indices, np.asarray(matrix.data, tensor.dtype))
         elif view.shape[2] == 1:
-            view[:, :, 0] = view[:, :, 0] @ self._dense
+            view[:, :, 0] = view[:, :, 0] @ np.asarray(self._dense, tensor.dtype)
         else:
-            view[:] = self._dense.T @ view
+            view[:] = np.asarray(self._dense.T, tensor.dtype) @ view
 
     def color_in_place(self, tensor: Floats, axis: int) -> None:
         """Undo ``whiten_in_place``."""

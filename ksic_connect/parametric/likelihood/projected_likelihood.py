@@ -45,6 +45,7 @@ class ProjectedLikelihood:
     def __init__(self, X: Samples, layout: LagLayout) -> None:
         self._X = X
         self._layout = layout
+        self._needed_pairs = [needed_pairs(pairs.pattern) for pairs in layout.pairs]
         self._last: _ProjectedKernel | None = None
 
     def factors(self, kernel: Kernel) -> list[ModeFactor]:
@@ -95,7 +96,7 @@ class ProjectedLikelihood:
         """
         gradient = np.zeros(len(by_mode[0].precision))
         for mode, (pairs, derivatives) in enumerate(zip(self._layout.pairs, by_mode, strict=True)):
-            covariance = pseudo_covariance(X, mode, factors, needed_pairs(pairs.pattern))
+            covariance = pseudo_covariance(X, mode, factors, self._needed_pairs[mode])
             trace = derivatives.precision @ pairs.values_of(covariance)
             n_fibres = X.size / pairs.pattern.size
             gradient += n_fibres * (trace / 2 - derivatives.log_det_factor)
