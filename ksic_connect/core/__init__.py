@@ -8,7 +8,8 @@ To follow the paper, read in this order:
 4. `pseudo_covariance`: one mode's covariance, with the other modes whitened.
 5. `descent`, `kronecker_projection`: the modes in turn, until nothing changes.
 6. `thresholds`, `nugget`, `choice_of_m`: what to do with few samples.
-7. `empirical`, `ksic`: all of this as an estimator.
+7. `drafts`: when early updates may be in float32.
+8. `empirical`, `ksic`: all of this as an estimator.
 
 References
 ----------

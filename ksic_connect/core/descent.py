@@ -63,4 +63,10 @@ def relative_change(new: ModeFactor, old: ModeFactor | None) -> float:
     """‖new - old‖ / ‖old‖ in the Frobenius norm; infinite where there is no old factor."""
     if old is None:
         return math.inf
-    return float(np.linalg.norm((new.matrix - old.matrix).data) / np.linalg.norm(old.matrix.data))
+    # Subtracting sparse arrays is slow, and updates mostly keep the pattern.
+    same_columns = np.array_equal(new.matrix.indptr, old.matrix.indptr)
+    if same_columns and np.array_equal(new.matrix.indices, old.matrix.indices):
+        difference = new.matrix.data - old.matrix.data
+    else:
+        difference = (new.matrix - old.matrix).data
+    return float(np.linalg.norm(difference) / np.linalg.norm(old.matrix.data))

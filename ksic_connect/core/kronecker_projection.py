@@ -16,6 +16,7 @@ import numpy as np
 from ksic_connect.core.array_types import Floats
 from ksic_connect.core.column_regression import Covariance
 from ksic_connect.core.descent import descend, relative_change
+from ksic_connect.core.drafts import Projected
 from ksic_connect.core.factor import ModeFactor
 from ksic_connect.core.gaussian import log_score_at_best_scale
 from ksic_connect.core.nugget import Nugget
@@ -25,10 +26,14 @@ from ksic_connect.core.pattern import Pattern
 Factors = Sequence[ModeFactor | None]
 # A covariance to project, as a function from a mode and the factors to that mode's pseudo-covariance.
 Target = Callable[[int, Factors], Covariance]
+# A quicker and rougher way to a mode's pseudo-covariance and its factor, which may decline with None.
+Draft = Callable[[int, Factors, Nugget], Projected | None]
 
 # A judgement: no sound descent shrinks a conditional standard deviation tenfold after its second sweep.
 _COLLAPSE_RATIO = 10.0
 _ZERO_NUGGET = Nugget()
+# Speed only. Changes often fall tenfold an update, so after one below this many tolerances the end is near.
+_NEARLY_SETTLED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +71,7 @@ def project_kronecker(
     tol: float = 1e-3,
     max_iter: int = 100,
     start: Factors | None = None,
+    draft: Draft | None = None,
 ) -> KroneckerProjection:
     """Project each mode's pseudo-covariance in turn.
 
@@ -80,17 +86,31 @@ def project_kronecker(
         The most sweeps over all modes.
     start : sequence of ModeFactor or None, optional
         By default the identity.
+    draft : callable, optional
+        Stands in for the early updates, where there are several modes. Every update that counts toward
+        convergence is exact, and so is sweep ``max_iter``.
     """
     history = _History(len(patterns))
 
-    def update(mode: int, factors: Factors) -> tuple[Factors, float]:
+    def refit(mode: int, factors: Factors) -> _Refit:
+        nonlocal draft
+        sweep = history.n_sweeps_done + 1
+        drafted = draft(mode, factors, nugget) if draft and sweep < max_iter else None
+        if drafted:
+            rough = _Refit(drafted, factors[mode])
+            if sweep > 1 and rough.change < _NEARLY_SETTLED * tol:
+                draft = None
+            if rough.change >= tol:
+                return rough
+        draft = None
         covariance = target(mode, factors)
-        factor = nugget.project(covariance, patterns[mode])
-        history.record_objective(factor, nugget.amount(covariance))
-        # The scale could move freely between the modes, so it is kept out of them until the end.
-        factor = factor.normalized()
-        history.watch_for_collapse(mode, factor)
-        return [*factors[:mode], factor, *factors[mode + 1 :]], relative_change(factor, factors[mode])
+        return _Refit(Projected(covariance, nugget.project(covariance, patterns[mode])), factors[mode])
+
+    def update(mode: int, factors: Factors) -> tuple[Factors, float]:
+        new = refit(mode, factors)
+        history.record_objective(new.projected.factor, nugget.amount(new.projected.covariance))
+        history.watch_for_collapse(mode, new.factor)
+        return [*factors[:mode], new.factor, *factors[mode + 1 :]], new.change
 
     first: Factors = [factor and factor.normalized() for factor in start or [None] * len(patterns)]
     descent = descend([partial(update, mode) for mode in range(len(patterns))], first, tol, max_iter)
@@ -105,6 +125,16 @@ def project_kronecker(
     )
 
 
+class _Refit:
+    """One mode's new factor, and its relative change from the old."""
+
+    def __init__(self, projected: Projected, old: ModeFactor | None) -> None:
+        self.projected = projected
+        # The scale could move freely between the modes, so it is kept out of them until the end.
+        self.factor = projected.factor.normalized()
+        self.change = relative_change(self.factor, old)
+
+
 class _History:
     """What the updates reveal along the way: the overall variance, the objective, and any collapse."""
 
@@ -114,6 +144,10 @@ class _History:
         self.collapsed = False
         self._n_modes = n_modes
         self._second_sweep: dict[int, Floats] = {}
+
+    @property
+    def n_sweeps_done(self) -> int:
+        return len(self.objective) // self._n_modes
 
     def record_objective(self, factor: ModeFactor, nugget: float) -> None:
         # L whitens Σ + nugget I exactly, so tr(Lᵀ Σ L) / p = 1 - nugget ‖L‖² / p.

@@ -61,6 +61,12 @@ class KSIC(KroneckerModel):
     n_iter_ : int
     converged_ : bool
 
+    Notes
+    -----
+    From about a million values on, early updates are in float32 for as long as its rounding stays below a
+    tenth of ``tol``. Those that establish convergence are in float64. ``validation_scores_`` and the early
+    ``objective_`` then have five digits or more. A ``tol`` of 1e-6 or less keeps every update in float64.
+
     References
     ----------
     Zhan and Katzfuss, *Tensor Covariance Estimation via Kronecker-Structured Sparse Inverse Cholesky*.
