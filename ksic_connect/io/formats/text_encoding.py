@@ -104,9 +104,10 @@ def _plain(text: str, path: Path) -> str:
 
 
 def _with_line_feeds(text: str) -> str:
-    without_returns = text.replace("\r", "")
-    n_returns = len(text) - len(without_returns)
     # Unix and Windows files, which are nearly all, are spared the slow regular expression.
-    if n_returns in (0, text.count("\n")):
+    if "\r" not in text:
+        return text
+    without_returns = text.replace("\r", "")
+    if len(text) - len(without_returns) == text.count("\n"):
         return without_returns
     return re.sub(r"\r+\n|\r", "\n", text)

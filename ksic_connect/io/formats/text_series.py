@@ -11,6 +11,7 @@ from ksic_connect.io import limits
 from ksic_connect.io.formats.comments import is_comment
 from ksic_connect.io.formats.counters import split_counters
 from ksic_connect.io.formats.series_matrix import NUMBER, Matrix, is_count, region_id
+from ksic_connect.io.formats.short_numbers import parse_short_numbers
 from ksic_connect.io.formats.text_encoding import read_text
 from ksic_connect.io.formats.text_series_labels import count_text_columns, find_series_header, labelled_matrix
 from ksic_connect.io.formats.text_series_lines import (
@@ -130,18 +131,21 @@ def _parse(
 ) -> NDArray[np.float64]:
     """Give the numbers after the columns of text, of shape (len(body), width - n_text_columns)."""
     if n_text_columns == 0:
-        values = _parse_plain_numbers(body, delimiter)
+        values = _parse_plain_numbers(body, delimiter, width)
         if values is not None and values.shape == (len(body), width):
             return values
     rows = [Row(line.number, split_line(line.text, delimiter)) for line in body]
     return _parse_cell_by_cell(rows, n_text_columns, width, path, notes)
 
 
-def _parse_plain_numbers(body: list[Line], delimiter: str) -> NDArray[np.float64] | None:
+def _parse_plain_numbers(body: list[Line], delimiter: str, width: int) -> NDArray[np.float64] | None:
     """Read the usual file quickly. Give None for one with gaps, quotes, decimal commas or a fault."""
+    lines = [line.text for line in body]
     separator = None if delimiter == SPACES else delimiter
+    if (values := parse_short_numbers(lines, separator or " ", width)) is not None:
+        return values
     try:
-        return np.loadtxt([line.text for line in body], delimiter=separator, comments=None, ndmin=2)
+        return np.loadtxt(lines, delimiter=separator, comments=None, ndmin=2)
     except ValueError:
         return None
 

@@ -1,9 +1,12 @@
 """Tab-separated output in which users' text stays text."""
 
+import csv
+import io
 import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -37,6 +40,18 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 def write_matrix(path: Path, matrix: ArrayLike, labels: list[str]) -> None:
     """Write a square matrix with its labels in the header and the first column."""
-    safe = [as_text(label) for label in labels]
-    table = pd.DataFrame(matrix, index=pd.Index(safe, name="region"), columns=safe)
-    write_text(path, table.to_csv(sep="\t", na_rep="n/a", float_format="%.6f", lineterminator="\n"))
+    safe = [_quoted(as_text(label)) for label in labels]
+    # Formatting a row at once is several times as fast as pandas, which formats cell by cell.
+    row_format = "\t%.6f" * len(labels) + "\n"
+    lines = ["\t".join(["region", *safe]) + "\n"]
+    for label, row in zip(safe, np.asarray(matrix), strict=True):
+        lines.append(label + (row_format % tuple(row.tolist())).replace("nan", "n/a"))
+    write_text(path, "".join(lines))
+
+
+def _quoted(cell: str) -> str:
+    """Quote a cell where a reader of tab-separated text needs it."""
+    line = io.StringIO()
+    # The second cell keeps an empty one from being quoted.
+    csv.writer(line, delimiter="\t", lineterminator="\n").writerow([cell, ""])
+    return line.getvalue().removesuffix("\t\n")
