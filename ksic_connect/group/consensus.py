@@ -24,10 +24,10 @@ def compare_sites(sites: Sequence[SiteResult]) -> tuple[pd.DataFrame, Networks] 
     same_regions = len({tuple(site.networks.regions["region"]) for site in sites}) == 1
     if len(sites) < 2 or len(matrices) < len(sites) or not same_regions:
         return None, None
-    stack = np.array(matrices)
-    rows, columns = np.triu_indices(stack.shape[1], 1)
-    similarity = pd.DataFrame(stack[:, rows, columns].T, columns=[site.name for site in sites]).corr()
-    return similarity, _consensus_networks(sites, _mean_over_sites(stack))
+    upper = np.triu_indices(len(matrices[0]), 1)
+    pairs = np.column_stack([matrix[upper] for matrix in matrices])
+    similarity = pd.DataFrame(pairs, columns=[site.name for site in sites], copy=False).corr()
+    return similarity, _consensus_networks(sites, _mean_over_sites(matrices))
 
 
 def _consensus_networks(sites: Sequence[SiteResult], mean: Floats) -> Networks:
@@ -39,7 +39,7 @@ def _consensus_networks(sites: Sequence[SiteResult], mean: Floats) -> Networks:
     n_clusters = max(len(site.networks.clusters) for site in sites)
     n_volumes = sum(n_uncensored(site.scans[site.scans["used"]]) for site in sites)
 
-    pearsons = np.array([site.pearson for site in sites])
+    pearsons = [np.asarray(site.pearson) for site in sites]
     means = chain([_mean_over_sites(pearsons)], _resampled_means(pearsons, sites[0].settings.seed))
     blends = with_distance_kernel(means, atlas, observed, n_volumes)
     profiles = next(blends)
@@ -52,18 +52,26 @@ def _what_is_known(networks: Networks) -> tuple[bool, bool]:
     return networks.footprint is not None, "structure" in networks.regions
 
 
-def _mean_over_sites(stack: Floats) -> Floats:
+def _mean_over_sites(matrices: Sequence[Floats]) -> Floats:
     """Each pair over the sites that have it; zero if none has."""
-    return np.ma.masked_invalid(stack).mean(axis=0).filled(0.0)
+    total = np.zeros(matrices[0].shape)
+    n_sites = np.zeros(matrices[0].shape)
+    # One at a time, since a stack of many sites is large.
+    for matrix in matrices:
+        is_known = np.isfinite(matrix)
+        np.add(total, matrix, out=total, where=is_known)
+        n_sites += is_known
+    return total / np.maximum(n_sites, 1)
 
 
-def _resampled_means(stack: Floats, seed: int) -> Iterator[Floats]:
+def _resampled_means(matrices: Sequence[Floats], seed: int) -> Iterator[Floats]:
     """Means of sites drawn with replacement, without end; none for too few sites."""
-    if len(stack) < FEWEST_TO_RESAMPLE:
+    if len(matrices) < FEWEST_TO_RESAMPLE:
         return
     rng = np.random.default_rng(seed)
     while True:
-        yield _mean_over_sites(stack[rng.integers(len(stack), size=len(stack))])
+        drawn = rng.integers(len(matrices), size=len(matrices))
+        yield _mean_over_sites([matrices[number] for number in drawn])
 
 
 def _atlas_table(networks: Networks) -> pd.DataFrame:
