@@ -5,6 +5,7 @@ import io
 import json
 import math
 import sys
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
 from dataclasses import fields
@@ -32,7 +33,7 @@ from ksic_connect.data.settings import PROTOCOLS, Analysis
 from ksic_connect.errors import HOW_TO_RESUME, InputError
 
 if TYPE_CHECKING:
-    from ksic_connect.data.results import StudyResult
+    from ksic_connect.workflow.request import Execution
 
 # Exit statuses. The last is the shell's for Ctrl-C.
 SITE_FAILED = 1
@@ -41,6 +42,8 @@ INTERRUPTED = 130
 # A judgement: more clusters than this cannot be told apart in the figures.
 _MOST_NETWORKS = 40
 _PATH = click.Path(path_type=Path)
+# Taken once, by the thread that says so.
+_first_to_compile = threading.Lock()
 
 _READING = [
     click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=_PATH),
@@ -113,6 +116,21 @@ def _places(
 
 def _warn(message: str) -> None:
     click.echo(message, err=True)
+
+
+def _execution(**given: Any) -> "Execution":
+    """How work is done at a terminal: with progress bars, and with its notices on the error stream."""
+    from ksic_connect.workflow.request import Execution
+
+    return Execution(progress=True, say=_warn, on_compile=_say_compiling, **given)
+
+
+def _say_compiling() -> None:
+    from tqdm import tqdm
+
+    if _first_to_compile.acquire(blocking=False):
+        # Above any progress bar.
+        tqdm.write("Compiling for this machine. This takes some seconds, on first use only.", sys.stderr)
 
 
 def _fail(message: str, status: int) -> NoReturn:
@@ -216,12 +234,12 @@ def run(
     # Refuses an unknown method before the slow imports.
     compared_methods(analysis)
 
-    from ksic_connect.workflow.request import Execution, Request
+    from ksic_connect.workflow.request import Request
     from ksic_connect.workflow.run import run as run_study
 
-    execution = Execution(report=not given.pop("no_report"), progress=True, say=_warn, **given)
-    study, failures = run_study(Request(inputs, reading, analysis, pool_sites, prior), out, execution)
-    _finish(study, failures, out / ("index.html" if execution.report else "scores.tsv"))
+    execution = _execution(report=not given.pop("no_report"), **given)
+    summary, failures = run_study(Request(inputs, reading, analysis, pool_sites, prior), out, execution)
+    _finish(summary, failures, out / ("index.html" if execution.report else "scores.tsv"))
 
 
 @main.command()
@@ -284,7 +302,8 @@ def check(inputs: tuple[Path, ...], as_json: bool, manifest: Path | None, **give
 def report(out: Path, jobs: int | None) -> None:
     """Join the sites in OUT and redraw all reports from stored results."""
     from ksic_connect.io.store.output_folder import Output
-    from ksic_connect.workflow.publish import draw_reports, join_sites, redraw_contrasts
+    from ksic_connect.workflow.publish import join_sites, redraw_contrasts, redraw_reports
+    from ksic_connect.workflow.summary import summary
 
     output = Output(out)
     if output.contrast_folders():
@@ -295,8 +314,8 @@ def report(out: Path, jobs: int | None) -> None:
     study = join_sites(output)
     for warning in study.warnings:
         _warn(f"Note: {warning}")
-    failures = draw_reports(output, study, jobs, redraw=True, progress=True)
-    _finish(study, failures, out / "index.html")
+    failures = redraw_reports(output, study, _execution(jobs=jobs))
+    _finish(summary(study), failures, out / "index.html")
 
 
 @main.command()
@@ -335,7 +354,7 @@ def demo(out: Path, seed: int, jobs: int | None) -> None:
     """Simulate a small multi-site study with a group effect, and run on it."""
     from ksic_connect.connectivity.simulate import PLANTED_EFFECT, write_simulated_study
     from ksic_connect.io.store.output_folder import CONTRASTS, Output
-    from ksic_connect.workflow.request import Execution, Request
+    from ksic_connect.workflow.request import Request
     from ksic_connect.workflow.run import run as run_study
 
     Output(out).check(also=CONTRASTS)
@@ -344,8 +363,8 @@ def demo(out: Path, seed: int, jobs: int | None) -> None:
     write_simulated_study(scans, seed)
     _run_contrast([scans], ReadOptions(), Question(PLANTED_EFFECT, seed=seed), out, jobs)
     request = Request([scans], analysis=Analysis(seed=seed), simulated=True)
-    study, failures = run_study(request, out, Execution(jobs, progress=True, say=_warn))
-    _finish(study, failures, out / "index.html")
+    summary, failures = run_study(request, out, _execution(jobs=jobs))
+    _finish(summary, failures, out / "index.html")
 
 
 def _run_contrast(
@@ -356,20 +375,17 @@ def _run_contrast(
     jobs: int | None,
     strict: bool = False,
 ) -> None:
-    from ksic_connect.workflow.request import Execution
     from ksic_connect.workflow.run_contrast import run_contrast
     from ksic_connect.workflow.summary import contrast_summary
 
-    execution = Execution(jobs, strict=strict, progress=True, say=_warn)
+    execution = _execution(jobs=jobs, strict=strict)
     result, folder = run_contrast(inputs, reading, question, out, execution)
     click.echo(contrast_summary(result))
     click.echo(f"Report: {folder / 'report.html'}")
 
 
-def _finish(study: "StudyResult", failures: dict[str, str], main_file: Path) -> None:
-    from ksic_connect.workflow.summary import summary
-
-    click.echo(summary(study))
+def _finish(summary: str, failures: dict[str, str], main_file: Path) -> None:
+    click.echo(summary)
     for name, reason in failures.items():
         _warn(f"Error: {name}: {reason}")
     click.echo(f"{'Report' if main_file.suffix == '.html' else 'Scores'}: {main_file}")

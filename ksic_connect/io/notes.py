@@ -40,6 +40,9 @@ class Notes:
         # The inner dict is a set that keeps its order.
         self._files: dict[str, dict[Path, None]] = {}
 
+    def __repr__(self) -> str:
+        return f"Notes({self._files})"
+
     def add(self, message: str, *files: Path) -> None:
         """Record a message, and the files it is about."""
         self._files.setdefault(message, {}).update(dict.fromkeys(files))

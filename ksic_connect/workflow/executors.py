@@ -1,4 +1,4 @@
-"""Run independent tasks here, in local processes, or on a Dask cluster, with the same results."""
+"""Independent tasks in batches, and how a Dask cluster runs them. `processes` runs them on this machine."""
 
 import os
 import time
@@ -8,7 +8,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from ksic_connect.errors import HOW_TO_RESUME, InputError
@@ -53,22 +52,6 @@ class Failure:
     def of(cls, error: Exception) -> "Failure":
         """The failure that an exception means."""
         return cls(f"{type(error).__name__}: {error}")
-
-
-def run_locally(function: Function, batches: Iterable[Batch], n_processes: int) -> Iterator[Outcome]:
-    """Yield outcomes as they come. Batches are asked for as needed, a few calls ahead of each process."""
-    # joblib limits each process to its share of the cores. Memory maps would make the arrays read-only.
-    n_processes = max(n_processes, 1)
-    parallel = Parallel(
-        n_processes,
-        return_as="generator_unordered",
-        batch_size=1,
-        pre_dispatch=n_processes + 1,
-        max_nbytes=None,
-    )
-    yield from parallel(
-        delayed(_call)(function, batch.name, batch.shared, item) for batch in batches for item in batch.items
-    )
 
 
 def run_on_cluster(function: Function, batches: Iterable[Batch], address: str) -> Iterator[Outcome]:
@@ -177,7 +160,3 @@ def _on_one_thread(function: Function, shared: _Opaque, item: Any) -> Any:
     # Dask counts one core for each task.
     with threadpool_limits(1):
         return function(shared.content, item)
-
-
-def _call(function: Function, name: Any, shared: Any, item: Any) -> Outcome:
-    return Outcome(name, item, function(shared, item))

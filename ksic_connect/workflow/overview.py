@@ -1,12 +1,15 @@
-"""Show how the input's paths were read, before any work is done."""
+"""Show how the input was read, before any work is done."""
 
 from collections import Counter, defaultdict
 
 from ksic_connect.data.scans import LeftOut
+from ksic_connect.errors import InputError
 from ksic_connect.io.find.entry import Entry
 from ksic_connect.io.find.index import StudyIndex
 from ksic_connect.io.find.path_words import below, common_folder
 from ksic_connect.io.notes import counted, some
+from ksic_connect.io.read.left_out_lines import left_out_lines
+from ksic_connect.workflow.request import Execution
 
 # Judgement: about two lines of sites.
 _SHOWN_SITES = 12
@@ -34,3 +37,16 @@ def overview(index: StudyIndex) -> str:
     lines.append(f"  For example, {below(root, files[0])} is subject {subject} at {site}{others}.")
     lines.append("  If that is wrong, correct the table that `check --write-manifest FILE` writes.")
     return "\n".join(lines)
+
+
+def report_reading(notes: list[str], left_out: list[LeftOut], execution: Execution) -> None:
+    """Say what the reader decided and could not read, and stop at the latter if asked to."""
+    unreadable = [scan for scan in left_out if scan.unreadable]
+    for note in notes:
+        execution.say(f"Note: {note}")
+    for line in left_out_lines(unreadable):
+        execution.say(f"Warning: left out {line}")
+    if execution.strict and unreadable:
+        raise InputError(
+            f"{len(unreadable)} unreadable, listed above. Mend or remove them, or drop --strict."
+        )

@@ -1,35 +1,34 @@
-"""Join the sites of an output folder, and draw the reports from what is stored."""
+"""Join the sites of an output folder, and redraw its reports."""
 
 from collections.abc import Sequence
-from importlib.metadata import version
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from joblib import cpu_count
-from tqdm import tqdm
 
-from ksic_connect import __version__
-from ksic_connect.core.threads import own_threads
 from ksic_connect.data.contrasts import ContrastResult
 from ksic_connect.data.results import SCAN_COLUMNS, SCORE_COLUMNS, SiteResult, StudyResult, left_out_table
 from ksic_connect.errors import InputError
-from ksic_connect.group.consensus import compare_sites
 from ksic_connect.io.store.contrast_files import load_contrast
 from ksic_connect.io.store.model_file import load_result
-from ksic_connect.io.store.output_folder import CONTRASTS, MODEL, SITE_REPORTS, STATUS, Output
+from ksic_connect.io.store.output_folder import CONTRASTS, MODEL, STATUS, Output
 from ksic_connect.io.store.status_file import Status, load_status
 from ksic_connect.io.store.tsv import write_table
-from ksic_connect.workflow.executors import Batch, Failure, run_locally
+from ksic_connect.workflow.draw import Reports, draw_study
 from ksic_connect.workflow.join_connectomes import join_connectomes
-
-_PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "nilearn", "nibabel", "pandas")
-# A judgement: new processes would take longer to start than so few reports take, and twice the memory.
-_MOST_WITHOUT_PROCESSES = 2
+from ksic_connect.workflow.process_count import processes_to_draw
+from ksic_connect.workflow.processes import Processes
+from ksic_connect.workflow.request import Execution
+from ksic_connect.workflow.rerun import versions
+from ksic_connect.workflow.worker import DRAWING_MODULES
 
 
 def join_sites(output: Output) -> StudyResult:
-    """Write the tables and connectomes of the sites with the last run's options; complete ``run.json``."""
+    """Write the tables and connectomes of the sites with the last run's options; complete ``run.json``.
+
+    The sites are not compared yet. Only the report shows that, so `draw_study` does it.
+    """
     has_written = True
     while has_written:
         # A parallel job may finish meanwhile, and its connectomes must not give way to ours, which lack it.
@@ -59,18 +58,16 @@ def join_sites(output: Output) -> StudyResult:
     write_table(output.folder / "scans.tsv", scans)
     record["inputs"] = inputs
     record["sites"] = [site.name for site in sites]
-    record["versions"] = {"ksic-connect": __version__, **{name: version(name) for name in _PACKAGES}}
+    record["versions"] = versions()
     record["checksums"] = {
         file: digest for site in sites for file, digest in site.provenance.checksums.items()
     }
     output.write_record(record)
 
-    with own_threads():
-        similarity, consensus = compare_sites(sites)
     without_result = {status.site: status.reason for status in statuses}
     contrasts, damaged = _stored_contrasts(output)
     warnings += damaged
-    return StudyResult(sites, without_result, scores, scans, similarity, consensus, warnings, contrasts)
+    return StudyResult(sites, without_result, scores, scans, None, None, warnings, contrasts)
 
 
 def _stored_contrasts(output: Output) -> tuple[dict[str, ContrastResult], list[str]]:
@@ -100,10 +97,8 @@ def redraw_contrasts(output: Output) -> list[Path]:
 
 def redraw_study_report(output: Output) -> None:
     """Draw the report on all sites anew, if there is one."""
-    from ksic_connect.report import write_study_report
-
     if (output.folder / "index.html").exists() and output.site_folders():
-        write_study_report(join_sites(output), output.folder)
+        draw_study(join_sites(output), output.folder)
 
 
 def input_key(inputs: Sequence[str]) -> str:
@@ -111,20 +106,11 @@ def input_key(inputs: Sequence[str]) -> str:
     return "; ".join(inputs)
 
 
-def draw_reports(
-    output: Output, study: StudyResult, jobs: int | None, redraw: bool, progress: bool
-) -> dict[str, str]:
-    """Draw the study's report and those of its sites that lack one, or all. Return the failures by name."""
-    batches = [Batch("all sites", study, [output.folder])]
-    for site in study.sites:
-        folder = output.site_folder(site.name)
-        if redraw or not all((folder / name).exists() for name in SITE_REPORTS):
-            batches.append(Batch(site.name, site, [folder]))
-    if jobs is None and len(batches) <= _MOST_WITHOUT_PROCESSES:
-        jobs = 1
-    outcomes = run_locally(_draw, batches, min(jobs or cpu_count(), len(batches)))
-    shown = tqdm(outcomes, "Reports", len(batches), disable=None if progress else True)
-    return {name: f"its report failed: {failure.reason}" for name, _, failure in shown if failure}
+def redraw_reports(output: Output, study: StudyResult, execution: Execution) -> dict[str, str]:
+    """Draw the reports of the study and of all its sites anew. Return the failures by name."""
+    with Processes(execution.on_compile) as processes:
+        processes.start(processes_to_draw(1 + len(study.sites), execution.jobs), DRAWING_MODULES)
+        return Reports(output, processes).finish(study, execution.progress, redraw=True)
 
 
 def _read_sites(output: Output, record: dict[str, Any]) -> tuple[list[SiteResult], list[Status], list[str]]:
@@ -146,26 +132,15 @@ def _read_sites(output: Output, record: dict[str, Any]) -> tuple[list[SiteResult
         else:
             result = load_result(folder / MODEL)
             if is_current(result.name, result.provenance.options, result.provenance.inputs):
-                sites.append(result)
+                sites.append(_for_the_study(result))
                 continue
         outdated.append(folder.name)
     return sites, statuses, outdated
 
 
-def _draw(result: SiteResult | StudyResult, folder: Path) -> Failure | None:
-    # Imported here, so that a run without reports does not wait for the drawing libraries.
-    from ksic_connect.report import write_site_report, write_study_report
-
-    try:
-        if isinstance(result, StudyResult):
-            write_study_report(result, folder)
-        else:
-            write_site_report(result, folder)
-    except OSError:
-        raise
-    except Exception as error:
-        return Failure.of(error)
-    return None
+def _for_the_study(site: SiteResult) -> SiteResult:
+    """Without the large arrays that only the site's own report shows, so that many sites fit in memory."""
+    return replace(site, model={}, partial_correlation=None, pearson_seed_maps=None)
 
 
 def _stacked(tables: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:

@@ -60,6 +60,8 @@ class Execution:
     progress : bool
     say : callable
         Takes each warning and notice.
+    on_compile : callable
+        Is called, from any thread, whenever a local process starts to compile a function.
     """
 
     jobs: int | None = None
@@ -68,3 +70,4 @@ class Execution:
     report: bool = True
     progress: bool = False
     say: Callable[[str], None] = print
+    on_compile: Callable[[], None] = lambda: None

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from ksic_connect.core._fast.compiler import when_compiling
 from ksic_connect.data.contrasts import ContrastResult
 from ksic_connect.data.question import Question
 from ksic_connect.data.read_options import ReadOptions
@@ -22,10 +23,9 @@ from ksic_connect.io.read.study_reader import StudyReader
 from ksic_connect.io.store.contrast_files import save_contrast
 from ksic_connect.io.store.output_folder import CONTRAST, CONTRASTS, Output
 from ksic_connect.report import write_contrast_report
-from ksic_connect.workflow.overview import overview
+from ksic_connect.workflow.overview import overview, report_reading
 from ksic_connect.workflow.publish import redraw_study_report
 from ksic_connect.workflow.request import Execution
-from ksic_connect.workflow.run import report_reading
 
 
 def run_contrast(
@@ -36,7 +36,7 @@ def run_contrast(
     output.check(also=CONTRASTS)
     if reading.voxels:
         raise InputError("A contrast tests pairs of regions, and voxels have too many. Use --atlas instead.")
-    with threadpool_limits(execution.jobs):
+    with threadpool_limits(execution.jobs), when_compiling(execution.on_compile):
         scans, left_out, notes = _read(inputs, reading, question, execution)
         result = analyse(scans, question, execution.progress)
     for warning in result.warnings:

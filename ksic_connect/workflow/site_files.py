@@ -1,6 +1,6 @@
 """Write a site's files."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,9 +14,11 @@ from ksic_connect.data.results import SCORE_COLUMNS, ChosenSeeds, SiteResult
 from ksic_connect.data.scans import LeftOut
 from ksic_connect.data.space import Space
 from ksic_connect.errors import InputError
+from ksic_connect.io.notes import some
+from ksic_connect.io.store.checksum_lists import changed_files, checksums_in, save_checksums
 from ksic_connect.io.store.connectome_file import has_whole_parts, save_parts
 from ksic_connect.io.store.model_file import load_result, save_result
-from ksic_connect.io.store.output_folder import CONNECTOME_PARTS, MODEL, STATUS, Output
+from ksic_connect.io.store.output_folder import CONNECTOME_PARTS, MODEL, RESULT_CHECKSUMS, STATUS, Output
 from ksic_connect.io.store.status_file import Status, save_status
 from ksic_connect.io.store.tsv import write_matrix, write_table
 from ksic_connect.workflow.plan import SitePlan
@@ -25,8 +27,8 @@ from ksic_connect.workflow.survey import SiteOutline
 from ksic_connect.workflow.tasks import SiteOutput
 
 
-def is_current(output: Output, plan: SitePlan) -> bool:
-    """Whether the folder already holds this plan's result."""
+def is_current(output: Output, plan: SitePlan, say: Callable[[str], None]) -> bool:
+    """Whether the folder already holds this plan's result, with all its files as they were written."""
     folder = output.site_folder(plan.site.name)
     if (folder / STATUS).exists():
         return False
@@ -36,7 +38,13 @@ def is_current(output: Output, plan: SitePlan) -> bool:
         return False
     if plan.connectomes and not has_whole_parts(folder / CONNECTOME_PARTS):
         return False
-    return stored.provenance.fingerprint == plan.origin.provenance.fingerprint
+    if stored.provenance.fingerprint != plan.origin.provenance.fingerprint:
+        return False
+    if changed := changed_files(folder / RESULT_CHECKSUMS):
+        say(
+            f"Note: {plan.site.name} is fitted again, since files of it are lost or changed: {some(changed)}."
+        )
+    return not changed
 
 
 def store_site(output: Output, site: SiteOutline, fitted: SiteOutput, scores: Sequence[Score]) -> None:
@@ -61,6 +69,7 @@ def store_site(output: Output, site: SiteOutline, fitted: SiteOutput, scores: Se
         if fitted.connectome_parts is not None:
             save_parts(folder / CONNECTOME_PARTS, fitted.connectome_parts)
         save_result(folder / MODEL, result)
+        save_checksums(folder / RESULT_CHECKSUMS, checksums_in(folder, sorted(folder.iterdir())))
 
 
 def store_status(output: Output, name: str, reason: str, scans: Sequence[LeftOut], request: Request) -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +12,9 @@ from ksic_connect.connectivity.compare.lookup import protocol_of
 from ksic_connect.connectivity.prepare.prepared_site import allows_dense
 from ksic_connect.connectivity.summarize.seed_places import locate_seeds
 from ksic_connect.core.array_types import Flags
+from ksic_connect.core.threads import own_threads
 from ksic_connect.data.missing import missing_regions
-from ksic_connect.data.scans import LeftOut, Site
+from ksic_connect.data.scans import LeftOut, Site, SiteReading
 from ksic_connect.data.space import Space
 from ksic_connect.errors import InputError
 from ksic_connect.io.find.index import StudyIndex
@@ -31,6 +33,8 @@ _BYTES_PER_VALUE = 8
 _COPIES_OF_VOXELS = 2.5
 _BYTES_PER_VOXEL = 12_000
 _BYTES_OF_PROGRAM = 4e8
+# A judgement: small beside the program, and enough for some 250 scans of 400 regions. Others are read twice.
+_MOST_KEPT_BYTES = 2**27
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,12 +84,15 @@ class Survey:
         The other sites, and why each of their scans is left out.
     notes : list of str
     reader : StudyReader
+    kept : dict of str to Site
+        The few sites whose series are still in memory.
     """
 
     sites: list[SiteOutline]
     without_scans: dict[str, list[LeftOut]]
     notes: list[str]
     reader: StudyReader
+    kept: dict[str, Site]
 
     @property
     def left_out(self) -> list[LeftOut]:
@@ -94,29 +101,41 @@ class Survey:
         return [scan for name in sorted(by_site) for scan in by_site[name]]
 
     def load(self, outline: SiteOutline) -> Site:
-        """Read a site again, with its series. The reader refuses one whose files have changed."""
-        site = self.reader.read_site(outline.name).site
+        """A site with its series, read again unless it was kept. The reader refuses one that has changed."""
+        site = self.kept.get(outline.name) or _read(self.reader, outline.name).site
         assert site is not None
         return site
 
+    def take(self, outline: SiteOutline) -> Site:
+        """As `load`, for the last time."""
+        return self.kept.pop(outline.name, None) or self.load(outline)
+
+    def keep_only(self, names: Iterable[str]) -> None:
+        """Free the series of all other sites."""
+        for name in self.kept.keys() - set(names):
+            del self.kept[name]
+
 
 def survey_study(index: StudyIndex, request: Request, progress: bool) -> Survey:
-    """Find the sites that the protocol can take. No series is kept."""
+    """Find the sites that the protocol can take. The series of the first ones are kept, up to a limit."""
     reader = StudyReader(index, request.reading)
     protocol = protocol_of(request.analysis)
     sites = []
     without_scans = {}
+    kept = {}
     for name in index.site_names:
-        reading = reader.read_site(name, progress)
+        reading = _read(reader, name, progress)
         if reading.site is None:
             without_scans[name] = reading.left_out
         elif reason := protocol.refusal(reading.site):
             without_scans[name] = [*reading.left_out, *_refused(reading.site, reason)]
         else:
             sites.append(_outline(reading.site, reading.left_out))
+            if sum(site.n_bytes for site in sites) <= _MOST_KEPT_BYTES:
+                kept[name] = reading.site
         # Otherwise this site would stay in memory while the next is read.
         del reading
-    return Survey(sites, without_scans, reader.notes(), reader)
+    return Survey(sites, without_scans, reader.notes(), reader, kept)
 
 
 def require_feasible(survey: Survey, request: Request) -> None:
@@ -136,6 +155,12 @@ def require_feasible(survey: Survey, request: Request) -> None:
             raise InputError(
                 "Pooling needs a matrix over all regions or voxels. Use an atlas, or drop --pool and --prior."
             )
+
+
+@own_threads()
+def _read(reader: StudyReader, name: str, progress: bool = False) -> SiteReading:
+    """With one BLAS thread: the matrices are small, and idle threads would spin on the workers' cores."""
+    return reader.read_site(name, progress)
 
 
 def _refused(site: Site, reason: str) -> list[LeftOut]:

@@ -12,7 +12,7 @@ from ksic_connect.connectivity.prepare import prepared_site
 from ksic_connect.connectivity.shrunk.fit import site_moments
 from ksic_connect.core.factor import ModeFactor
 from ksic_connect.io.read.study_reader import StudyReader
-from ksic_connect.workflow import run
+from ksic_connect.workflow import survey, update_study
 from tests.scans import simulate, write_site
 
 
@@ -48,7 +48,20 @@ def test_an_unknown_method_is_refused_before_anything_is_written(quick_run, tmp_
     assert not (tmp_path / "out").exists()
 
 
-def test_one_site_is_in_memory_at_a_time(quick_run, scans, monkeypatch):
+def test_a_small_study_is_parsed_once(quick_run, monkeypatch):
+    names = []
+
+    def read_site(reader, name, progress, original=StudyReader.read_site):
+        names.append(name)
+        return original(reader, name, progress)
+
+    monkeypatch.setattr(StudyReader, "read_site", read_site)
+    quick_run("--pool", "--trials", 0)
+    assert names == ["Aarau", "Basel"]
+
+
+def test_one_site_of_a_large_study_is_in_memory_at_a_time(quick_run, scans, monkeypatch):
+    monkeypatch.setattr(survey, "_MOST_KEPT_BYTES", 0)
     write_site(scans, "Chur", simulate(3, 60, 20, seed=2), first_subject=52001)
     series, alive_at_each_read = [], []
 
@@ -78,12 +91,13 @@ def test_a_scan_is_standardised_once_for_all_trials(quick_run, monkeypatch):
 
 
 def test_a_site_that_changes_during_the_run_fails_alone(quick_run, scans, monkeypatch, tmp_path):
-    def fit_sites(*arguments, original=run.fit_sites):
+    def fit_sites(*arguments, original=update_study.fit_sites):
         write_site(scans, "Basel", simulate(1, 70, 20, seed=7), first_subject=51001)
         return original(*arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(run, "fit_sites", fit_sites)
+        patch.setattr(survey, "_MOST_KEPT_BYTES", 0)
+        patch.setattr(update_study, "fit_sites", fit_sites)
         assert "Basel changed while" in quick_run(status=1).stderr
     assert [model.parent.name for model in tmp_path.glob("out/sites/*/model.npz")] == ["Aarau"]
     quick_run()

@@ -139,7 +139,7 @@ def test_connectomes_of_a_job_with_other_options_are_named(series, run):
 def test_a_lost_parts_file_does_not_split_a_finished_study(
     series, run, stored, command, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(publish, "draw_reports", lambda *_, **__: {})
+    monkeypatch.setattr(publish, "redraw_reports", lambda *_, **__: {})
     run("study")
     (tmp_path / "out/sites/controls" / CONNECTOME_PARTS).unlink()
     notes = command("report", tmp_path / "out").stderr

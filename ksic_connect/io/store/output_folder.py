@@ -4,7 +4,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,8 @@ CONTRASTS = "contrasts"
 CONTRAST = "contrast.npz"
 CONNECTOMES = "connectomes.npz"
 CONNECTOME_PARTS = ".connectome-parts.npz"
+RESULT_CHECKSUMS = ".result-checksums.json"
+REPORT_CHECKSUMS = ".report-checksums.json"
 SITE_REPORTS = ("report.html", "report.pdf")
 _STUDY_REPORTS = ("index.html", "report.pdf")
 _STUDY_FILES = (*_STUDY_REPORTS, "scores.tsv", "scans.tsv", "figures")
@@ -31,6 +33,8 @@ _SITE_FILES = (
     CONNECTOMES,
     CONNECTOME_PARTS,
     STATUS,
+    RESULT_CHECKSUMS,
+    REPORT_CHECKSUMS,
 )
 # Every name that `Space.map_name` gives, and the table of the chosen seeds.
 _MAP_FILE = re.compile(
@@ -49,6 +53,7 @@ class Output:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.receipt = folder / ".last-run.json"
         self._record = folder / "run.json"
 
     def check(self, also: str = "sites") -> None:
@@ -104,6 +109,23 @@ class Output:
         return sorted(
             {file.parent for name in (MODEL, STATUS) for file in self.folder.glob(f"sites/*/{name}")}
         )
+
+    def own_files(self) -> list[Path]:
+        """Every file under the names that a run or a contrast writes, but for the cache and the receipt."""
+        tops = [self._record, *(self.folder / name for name in (*_STUDY_FILES, "sites", CONTRASTS))]
+        # A site's folder may be a link, which `rglob` does not follow.
+        tops += [*self.site_folders(), *self.contrast_folders()]
+        return sorted({path for top in tops for path in (top, *top.rglob("*")) if path.is_file()})
+
+    def result_stamps(self) -> dict[Path, tuple[int, int]]:
+        """For each stored result, numbers that change when another process replaces it."""
+        stamps = {}
+        for pattern in (f"sites/*/{MODEL}", f"sites/*/{STATUS}", f"{CONTRASTS}/*/{CONTRAST}"):
+            for file in self.folder.glob(pattern):
+                with suppress(FileNotFoundError):
+                    status = file.stat()
+                    stamps[file] = (status.st_ino, status.st_mtime_ns)
+        return stamps
 
     @contextmanager
     def replacing(self, name: str) -> Iterator[Path]:
