@@ -11,6 +11,7 @@ import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,9 +80,9 @@ def write_simulated_scans(folder: Path) -> None:
         image.to_filename(folder / f"sub-{subject + 1:02d}_task-rest_bold.dtseries.nii")
 
 
-def peak_of(command: list[str]) -> int:
+def peak_of(command: list[str], **process_options: Any) -> int:
     """The most bytes that a command and all its processes held at once."""
-    process = psutil.Popen(command)
+    process = psutil.Popen(command, **process_options)
     peak = 0
     while process.poll() is None:
         with suppress(psutil.Error):
