@@ -18,16 +18,16 @@ from pathlib import Path
 from typing import Any
 
 from ksic_connect.errors import InputError
-from ksic_connect.io.formats.file_access import checksum
+from ksic_connect.io.formats.file_access import SYSTEM_FAULT, checksum
 
 # No input: what Linux says of the process and the machine, and numba's compiled code.
 _SYSTEM_FOLDERS = (Path("/proc"), Path("/sys"))
 _COMPILED_ENDINGS = (".nbi", ".nbc")
 _WRITING = os.O_WRONLY | os.O_CREAT
-_EVENTS = frozenset({"open", "os.listdir", "os.scandir", "tempfile.mkdtemp"})
+_EVENTS = frozenset({"open", "os.listdir", "os.scandir", "tempfile.mkdtemp", SYSTEM_FAULT})
 
 
-@dataclass(frozen=True)
+@dataclass
 class Dependencies:
     """Files and folders, each as it was just before it was first read.
 
@@ -37,10 +37,13 @@ class Dependencies:
         The `content_of` each path.
     folders : dict of str to str or None
         A digest of each folder's listing.
+    is_complete : bool
+        False if the system failed to read a file, so that the same files may give more next time.
     """
 
     files: dict[str, str | None] = field(default_factory=dict)
     folders: dict[str, str | None] = field(default_factory=dict)
+    is_complete: bool = True
 
     def are_unchanged(self, output: Path) -> bool:
         """Tell whether all are as they were. The folder ``output`` does not count as an entry of another."""
@@ -72,14 +75,14 @@ def watch_reading(files: Iterable[Path], output: Path, cache: Path | None) -> It
         A folder of files that are derived from the others, and so do not count.
     """
     watch = _Watch(output, [cache.absolute()] if cache else [])
-    for file in files:
-        watch.add_file(file.absolute())
     _install_hook()
     _watches.append(watch)
     try:
         yield watch.found
     finally:
         _watches.remove(watch)
+    for file in files:
+        watch.add_file(file.absolute())
 
 
 class _Watch:
@@ -95,6 +98,9 @@ class _Watch:
             self.found.files[str(path)] = content_of(path)
 
     def notice(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event == SYSTEM_FAULT:
+            self.found.is_complete = False
+            return
         name = arguments[0] or os.curdir
         is_descriptor = isinstance(name, int)
         if is_descriptor or _imports_under_way() > self._imports_at_start:

@@ -28,8 +28,9 @@ def likely_processes(index: StudyIndex, request: Request, execution: Execution, 
     """A guess at `needed_processes` before any scan is read. It is 1 where a guess would often be wrong."""
     if execution.scheduler or request.reading.voxels:
         return 1
-    n_new_sites = sum(not (output.site_folder(name) / MODEL).exists() for name in index.site_names)
-    n_tasks = n_new_sites * (1 + request.analysis.trials)
+    stored = [name for name in index.site_names if (output.site_folder(name) / MODEL).exists()]
+    n_kept = len(stored) if stored and output.record().get("options") == request.options else 0
+    n_tasks = (len(index.site_names) - n_kept) * (1 + request.analysis.trials)
     return max(min(execution.jobs or _that_fit(0), n_tasks), 1)
 
 
@@ -38,7 +39,8 @@ def needed_processes(due: Sequence[tuple["SiteOutline", int]], n_reports: int, e
     if execution.scheduler or not due:
         return processes_to_draw(n_reports, execution.jobs)
     n_tasks = sum(n for _, n in due)
-    n_useful = max(n_tasks, processes_to_draw(n_reports, execution.jobs))
+    # The study's report comes last, and needs no process of its own.
+    n_useful = max(n_tasks, processes_to_draw(n_reports - 1, execution.jobs))
     if execution.jobs:
         return min(execution.jobs, n_useful)
     if any(site.n_bytes > _LARGEST_TO_COPY for site, _ in due):

@@ -65,7 +65,8 @@ class Processes:
     def __exit__(self, *_: object) -> None:
         self._is_closed = True
         self._stop_workers()
-        self._wake()
+        with self._changed:
+            self._changed.notify_all()
         for feeder in self._feeders:
             feeder.join()
 

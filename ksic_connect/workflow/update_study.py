@@ -63,14 +63,15 @@ def update_study(
     elif due:
         output.remove_study_reports()
 
-    receipt = Receipt(key, read, output_checksums(output), messages, summary(study))
-    # The checksums must not vouch for the work of a parallel job, which the tables and the summary may lack.
-    was_alone = output.result_stamps() == joined and is_reserved_by(output.receipt, mark)
-    if was_alone and not failures and _holds_all(study, plans):
-        save_receipt(output.receipt, receipt)
+    closing = summary(study)
+    may_vouch = read.is_complete and not failures and _holds_all(study, plans)
+    outputs = output_checksums(output) if may_vouch else {}
+    # The checksums must not cover the work of a parallel job, which the tables and the summary may lack.
+    if may_vouch and output.result_stamps() == joined and is_reserved_by(output.receipt, mark):
+        save_receipt(output.receipt, Receipt(key, read, outputs, messages, closing))
     else:
         output.receipt.unlink(missing_ok=True)
-    return receipt.summary, failures
+    return closing, failures
 
 
 def _plan(index: StudyIndex, request: Request, execution: Execution) -> tuple[Survey, list[SitePlan]]:

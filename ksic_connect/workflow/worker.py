@@ -1,17 +1,21 @@
-"""One local process that makes calls for this one. A new process imports this file first, so it is light."""
+"""One local process that makes calls for this one. It starts by importing this file, so this is light.
+
+It is a new interpreter that exchanges pickles on its standard streams. A fork is not safe once there are
+threads, `multiprocessing` would run the caller's script again, and joblib replaces a process that has grown.
+"""
 
 import gc
-import multiprocessing
 import os
+import pickle
 import signal
+import subprocess
 import sys
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from importlib import import_module
-from multiprocessing.connection import Connection
-from typing import Any
+from typing import IO, Any
 
 # What a process imports for each kind of work.
 FITTING_MODULES = ("ksic_connect.workflow.tasks",)
@@ -48,22 +52,26 @@ class Worker:
 
     def __init__(self, n_threads: int, modules: Sequence[str], on_compile: Callable[[], None]) -> None:
         self._on_compile = on_compile
-        # A fork is not safe once there are threads, and Windows has none.
-        context = multiprocessing.get_context("spawn")
-        self._connection, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=(theirs, modules), daemon=True)
-        with theirs, _defaults_in_environment(dict.fromkeys(_THREAD_VARIABLES, str(n_threads)) | _ALLOCATOR):
-            self._process.start()
+        # The user's own settings come last, and so stay.
+        environment = dict.fromkeys(_THREAD_VARIABLES, str(n_threads)) | _ALLOCATOR | dict(os.environ)
+        environment["PYTHONPATH"] = os.pathsep.join(map(str, sys.path))
+        command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({list(modules)})"]
+        self._process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+        )
+        assert self._process.stdin and self._process.stdout
+        self._requests = self._process.stdin
+        self._answers = self._process.stdout
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Wait for the function's value there, or raise its error. BrokenExecutor if the process died."""
         try:
-            self._connection.send((function, arguments))
-            kind, value = self._connection.recv()
+            _send(self._requests, (function, arguments))
+            kind, value = pickle.load(self._answers)
             while kind == _COMPILING:
                 self._on_compile()
-                kind, value = self._connection.recv()
-        except (EOFError, OSError) as error:
+                kind, value = pickle.load(self._answers)
+        except (EOFError, OSError, pickle.UnpicklingError) as error:
             raise BrokenExecutor("A local process died.") from error
         if kind == _RAISED:
             raise value
@@ -80,7 +88,11 @@ class Worker:
     def stop(self) -> None:
         """End the process, whatever it is doing."""
         self._process.kill()
-        self._process.join()
+        self._process.wait()
+        for stream in (self._requests, self._answers):
+            # A request may be left unsent.
+            with suppress(OSError):
+                stream.close()
 
 
 def import_for_good(modules: Sequence[str]) -> None:
@@ -96,28 +108,25 @@ def import_for_good(modules: Sequence[str]) -> None:
         gc.enable()
 
 
-@contextmanager
-def _defaults_in_environment(defaults: dict[str, str]) -> Iterator[None]:
-    """Libraries read these as a process starts. The user's own values stay."""
-    added = {name: value for name, value in defaults.items() if name not in os.environ}
-    os.environ.update(added)
-    try:
-        yield
-    finally:
-        for name in added:
-            del os.environ[name]
-
-
-def _serve(connection: Connection, modules: Sequence[str]) -> None:
+def serve(modules: Sequence[str]) -> None:
+    """Be the process: import the modules, and answer calls until the parent is gone."""
     # Ctrl-C reaches every process of a terminal, and is the parent's to answer.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    # Whatever a library prints must not get among the answers.
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     import_for_good(modules)
     from ksic_connect.core._fast.compiler import when_compiling
 
-    # The connection breaks when the parent is gone.
-    with suppress(EOFError, OSError), when_compiling(lambda: connection.send((_COMPILING, None))):
+    parent_is_gone = suppress(EOFError, OSError, pickle.UnpicklingError)
+    with parent_is_gone, answers, when_compiling(lambda: _send(answers, (_COMPILING, None))):
         while True:
-            connection.send(_answer(*connection.recv()))
+            _send(answers, _answer(*pickle.load(sys.stdin.buffer)))
+
+
+def _send(stream: IO[bytes], message: tuple[Any, Any]) -> None:
+    pickle.dump(message, stream, pickle.HIGHEST_PROTOCOL)
+    stream.flush()
 
 
 def _answer(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[str, Any]:

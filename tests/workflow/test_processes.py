@@ -47,8 +47,8 @@ def test_local_processes_make_every_call_once_and_pass_on_what_happens():
 def test_a_process_ends_when_its_parent_is_killed():
     code = (
         "import os; from ksic_connect.workflow.worker import Worker;"
-        "worker = Worker(1, (), print); worker.call(print, 'alive'); os._exit(0)"
+        "worker = Worker(1, (), print); worker.call(os.write, 1, b'alive'); os._exit(0)"
     )
-    # The output ends only once the worker, which shares it, has ended.
+    # The error stream ends only once the worker, which shares it, has ended.
     finished = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
-    assert (finished.stdout, finished.stderr) == ("alive\n", "")
+    assert (finished.stdout, finished.stderr) == ("", "alive")

@@ -1,5 +1,6 @@
 """A rerun with nothing to do parses no scan, and any change is noticed. All scans are simulated."""
 
+import errno
 import json
 import os
 import subprocess
@@ -11,6 +12,7 @@ import pytest
 
 from ksic_connect import report
 from ksic_connect.io import watch
+from ksic_connect.io.formats import text_encoding
 from ksic_connect.workflow import draw, rerun, tasks, update_study
 from tests.scans import simulate, write_site
 
@@ -144,6 +146,18 @@ def test_a_damaged_file_of_a_site_is_made_again(study, tmp_path, name):
     said = study().stderr
     assert file.read_bytes() == whole
     assert ("Aarau is fitted again" in said) == (name == "correlation.tsv")
+
+
+def test_a_scan_that_the_system_failed_to_read_is_tried_again(study, monkeypatch):
+    def open_unpacked(path, original=text_encoding.open_unpacked):
+        if "50002" in path.name:
+            raise OSError(errno.EIO, os.strerror(errno.EIO))
+        return original(path)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(text_encoding, "open_unpacked", open_unpacked)
+        assert "1 of 2 scans used" in study().stdout
+    assert "2 of 2 scans used" in study().stdout
 
 
 def test_a_failed_report_is_tried_again(study, reads_scans, monkeypatch):

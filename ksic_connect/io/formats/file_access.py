@@ -3,6 +3,7 @@
 import gzip
 import hashlib
 import io
+import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,8 @@ from pathlib import Path
 
 from ksic_connect.errors import InputError
 
+# The audit event for a failure that a file's content does not explain, such as a lost network drive.
+SYSTEM_FAULT = "ksic_connect.system_fault"
 _GZIP_SIGNATURE = b"\x1f\x8b"
 # Judgement: more than any image has after its last value.
 _TRAILING_BYTES = 2**20
@@ -27,6 +30,8 @@ def reading(path: Path) -> Iterator[None]:
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path}: is cut off or damaged ({error}). Download or copy it again.") from None
     except OSError as error:
+        if error.errno:
+            sys.audit(SYSTEM_FAULT)
         cause = error.strerror or str(error).partition("\n")[0]
         raise InputError(
             f"{path}: cannot be read ({cause}). Check that it is a whole, readable file."
@@ -42,6 +47,8 @@ def parsing(path: Path) -> Iterator[None]:
         except (InputError, OSError, EOFError):
             raise
         except Exception as error:
+            if isinstance(error, MemoryError):
+                sys.audit(SYSTEM_FAULT)
             raise InputError(f"{path}: is damaged ({error}). Download or convert it again.") from None
 
 

@@ -1,5 +1,6 @@
 """The output folder: what is ours in it, and how a site's files are replaced without loss."""
 
+import os
 import re
 import shutil
 import tempfile
@@ -113,9 +114,11 @@ class Output:
     def own_files(self) -> list[Path]:
         """Every file under the names that a run or a contrast writes, but for the cache and the receipt."""
         tops = [self._record, *(self.folder / name for name in (*_STUDY_FILES, "sites", CONTRASTS))]
-        # A site's folder may be a link, which `rglob` does not follow.
+        # A site's folder may be a link, which a walk does not follow.
         tops += [*self.site_folders(), *self.contrast_folders()]
-        return sorted({path for top in tops for path in (top, *top.rglob("*")) if path.is_file()})
+        # Unlike `rglob`, a walk passes over a folder that a parallel job has just removed.
+        below = [Path(folder, name) for top in tops for folder, _, names in os.walk(top) for name in names]
+        return sorted({*filter(Path.is_file, tops), *below})
 
     def result_stamps(self) -> dict[Path, tuple[int, int]]:
         """For each stored result, numbers that change when another process replaces it."""
