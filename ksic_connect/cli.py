@@ -130,7 +130,9 @@ def _say_compiling() -> None:
 
     if _first_to_compile.acquire(blocking=False):
         # Above any progress bar.
-        tqdm.write("Compiling for this machine. This takes some seconds, on first use only.", sys.stderr)
+        tqdm.write(
+            "Compiling for this machine. Only the first use after an install waits for this.", sys.stderr
+        )
 
 
 def _fail(message: str, status: int) -> NoReturn:

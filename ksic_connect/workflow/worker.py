@@ -115,7 +115,9 @@ def serve(modules: Sequence[str]) -> None:
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     # Whatever a library prints must not get among the answers.
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    import_for_good(modules)
+    # A library that is missing fails the calls that need it, and no others.
+    with suppress(ImportError):
+        import_for_good(modules)
     from ksic_connect.core._fast.compiler import when_compiling
 
     parent_is_gone = suppress(EOFError, OSError, pickle.UnpicklingError)
