@@ -13,7 +13,7 @@ from typing import Any
 from joblib import cpu_count
 
 from ksic_connect.workflow.executors import Batch, Function, Outcome
-from ksic_connect.workflow.worker import Worker
+from ksic_connect.workflow.worker import Worker, import_for_good
 
 # Judgement: on Windows, Ctrl-C does not end a wait that has no limit.
 _WAIT_SECONDS = 0.2
@@ -45,8 +45,8 @@ class Processes:
         self.count = 1
         self._on_compile = on_compile
         self._modules: Sequence[str] = ()
-        self._workers: list[Worker] = []
-        self._feeders: list[threading.Thread] = []
+        self._feeders: dict[Worker, threading.Thread] = {}
+        self._may_import = threading.Semaphore()
         self._is_closed = False
         # What `map` waits for: outcomes, an error, or None when no batch is left to open.
         self._news: SimpleQueue[Outcome | BaseException | None] = SimpleQueue()
@@ -63,20 +63,23 @@ class Processes:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._is_closed = True
-        self._stop_workers()
-        with self._changed:
-            self._changed.notify_all()
-        for feeder in self._feeders:
-            feeder.join()
+        self._stop()
 
     def start(self, count: int, modules: Sequence[str]) -> None:
         """Start processes that import these modules. Only before the first `map` or `submit`."""
-        self._stop_workers()
+        self._stop()
+        self._is_closed = False
         self.count = count
         self._modules = modules
-        if count > 1:
-            self._workers = [Worker(_threads_each(count), modules, self._on_compile) for _ in range(count)]
+        if count == 1:
+            return
+        # Until there is work, all wait for what this process does, so their imports leave it a core.
+        self._may_import = threading.Semaphore(max(cpu_count() - 1, 1))
+        for _ in range(count):
+            worker = Worker(max(cpu_count() // count, 1), self._on_compile)
+            feeder = threading.Thread(target=self._feed, args=(worker,), daemon=True)
+            feeder.start()
+            self._feeders[worker] = feeder
 
     def resize(self, count: int) -> None:
         """Correct the count that `start` was given."""
@@ -86,7 +89,7 @@ class Processes:
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         """Start one call, after those that were submitted before it."""
         future: Future[Any] = Future()
-        if not self._workers:
+        if not self._feeders:
             future.set_result(function(*arguments))
             return future
         with self._changed:
@@ -96,7 +99,7 @@ class Processes:
 
     def map(self, function: Function, batches: Iterable[Batch]) -> Iterator[Outcome]:
         """Yield outcomes as they come. A batch is asked for when a process is free for it, by any thread."""
-        if not self._workers:
+        if not self._feeders:
             yield from _map_here(function, batches)
             return
         self._n_opened_items = 0
@@ -120,14 +123,15 @@ class Processes:
                 return news
 
     def _wake(self) -> None:
-        for worker in self._workers[len(self._feeders) :]:
-            self._feeders.append(threading.Thread(target=self._feed, args=(worker,), daemon=True))
-            self._feeders[-1].start()
+        self._may_import.release(self.count)
         with self._changed:
             self._changed.notify_all()
 
     def _feed(self, worker: Worker) -> None:
         """Keep one process busy, whatever the main thread is doing."""
+        # Whatever is wrong here will fail the calls that it matters to, and no others.
+        with self._may_import, suppress(Exception):
+            worker.call(import_for_good, self._modules)
         while not self._is_closed:
             try:
                 self._do_next(worker)
@@ -178,14 +182,14 @@ class Processes:
                 item = batch.items.popleft()
             yield item
 
-    def _stop_workers(self) -> None:
-        for worker in self._workers:
+    def _stop(self) -> None:
+        self._is_closed = True
+        self._wake()
+        for worker in self._feeders:
             worker.stop()
-        self._workers = []
-
-
-def _threads_each(n_processes: int) -> int:
-    return max(cpu_count() // n_processes, 1)
+        for feeder in self._feeders.values():
+            feeder.join()
+        self._feeders = {}
 
 
 def _settle(future: Future[Any], call: Callable[[], Any]) -> None:

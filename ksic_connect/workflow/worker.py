@@ -44,18 +44,16 @@ class Worker:
     ----------
     n_threads : int
         Its share of the cores.
-    modules : sequence of str
-        It imports these at once.
     on_compile : callable
         Is called when it compiles a function.
     """
 
-    def __init__(self, n_threads: int, modules: Sequence[str], on_compile: Callable[[], None]) -> None:
+    def __init__(self, n_threads: int, on_compile: Callable[[], None]) -> None:
         self._on_compile = on_compile
         # The user's own settings come last, and so stay.
         environment = dict.fromkeys(_THREAD_VARIABLES, str(n_threads)) | _ALLOCATOR | dict(os.environ)
         environment["PYTHONPATH"] = os.pathsep.join(map(str, sys.path))
-        command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({list(modules)})"]
+        command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
         self._process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
         )
@@ -108,16 +106,13 @@ def import_for_good(modules: Sequence[str]) -> None:
         gc.enable()
 
 
-def serve(modules: Sequence[str]) -> None:
-    """Be the process: import the modules, and answer calls until the parent is gone."""
+def serve() -> None:
+    """Be the process: answer calls until the parent is gone."""
     # Ctrl-C reaches every process of a terminal, and is the parent's to answer.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     # Whatever a library prints must not get among the answers.
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    # A library that is missing fails the calls that need it, and no others.
-    with suppress(ImportError):
-        import_for_good(modules)
     from ksic_connect.core._fast.compiler import when_compiling
 
     parent_is_gone = suppress(EOFError, OSError, pickle.UnpicklingError)

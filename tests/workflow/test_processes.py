@@ -28,7 +28,8 @@ def test_local_processes_make_every_call_once_and_pass_on_what_happens():
 
     has_compiled = threading.Event()
     with Processes(has_compiled.set) as processes:
-        processes.start(2, ())
+        processes.start(3, ["a_missing_library"])
+        processes.resize(2)
         outcomes = sorted(processes.map(getitem, batches()))
         assert outcomes == [(number, k, 10 * number + k) for number in range(12) for k in range(5)]
         assert max(n_in_memory) <= 2
@@ -47,7 +48,7 @@ def test_local_processes_make_every_call_once_and_pass_on_what_happens():
 def test_a_process_ends_when_its_parent_is_killed():
     code = (
         "import os; from ksic_connect.workflow.worker import Worker;"
-        "worker = Worker(1, (), print); worker.call(os.write, 1, b'alive'); os._exit(0)"
+        "worker = Worker(1, print); worker.call(os.write, 1, b'alive'); os._exit(0)"
     )
     # The error stream ends only once the worker, which shares it, has ended.
     finished = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
