@@ -16,9 +16,16 @@ from ksic_connect.data.space import Space
 from ksic_connect.errors import InputError
 from ksic_connect.io.notes import some
 from ksic_connect.io.store.checksum_lists import changed_files, checksums_in, save_checksums
-from ksic_connect.io.store.connectome_file import has_whole_parts, save_parts
+from ksic_connect.io.store.connectome_file import is_whole_archive, save_parts
 from ksic_connect.io.store.model_file import load_result, save_result
-from ksic_connect.io.store.output_folder import CONNECTOME_PARTS, MODEL, RESULT_CHECKSUMS, STATUS, Output
+from ksic_connect.io.store.output_folder import (
+    CONNECTOME_PARTS,
+    CONNECTOMES,
+    MODEL,
+    RESULT_CHECKSUMS,
+    STATUS,
+    Output,
+)
 from ksic_connect.io.store.status_file import Status, save_status
 from ksic_connect.io.store.tsv import write_matrix, write_table
 from ksic_connect.workflow.plan import SitePlan
@@ -36,11 +43,15 @@ def is_current(output: Output, plan: SitePlan, say: Callable[[str], None]) -> bo
         stored = load_result(folder / MODEL)
     except InputError:
         return False
-    if plan.connectomes and not has_whole_parts(folder / CONNECTOME_PARTS):
+    if plan.connectomes and not is_whole_archive(folder / CONNECTOME_PARTS):
         return False
     if stored.provenance.fingerprint != plan.origin.provenance.fingerprint:
         return False
-    if changed := changed_files(folder / RESULT_CHECKSUMS):
+    changed = changed_files(folder / RESULT_CHECKSUMS)
+    # No list has this file, which each join may write anew.
+    if (folder / CONNECTOMES).exists() and not is_whole_archive(folder / CONNECTOMES):
+        changed.append(CONNECTOMES)
+    if changed:
         say(
             f"Note: {plan.site.name} is fitted again, since files of it are lost or changed: {some(changed)}."
         )

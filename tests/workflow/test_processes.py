@@ -12,7 +12,7 @@ import pytest
 from ksic_connect.workflow.executors import Batch
 from ksic_connect.workflow.processes import Processes
 
-COMPILE = "from ksic_connect.core._fast.compiler import compiled; compiled(lambda: 1)()"
+COMPILE = "import numba; numba.njit(lambda: 1)()"
 
 
 def test_local_processes_make_every_call_once_and_pass_on_what_happens():

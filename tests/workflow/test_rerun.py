@@ -5,12 +5,14 @@ import json
 import os
 import subprocess
 import sys
+import threading
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
 
-from ksic_connect import report
+from ksic_connect import cli, report
 from ksic_connect.io import watch
 from ksic_connect.io.formats import text_encoding
 from ksic_connect.workflow import draw, rerun, tasks, update_study
@@ -146,6 +148,26 @@ def test_a_damaged_file_of_a_site_is_made_again(study, tmp_path, name):
     said = study().stderr
     assert file.read_bytes() == whole
     assert ("Aarau is fitted again" in said) == (name == "correlation.tsv")
+
+
+def test_damaged_connectomes_are_made_again(study, tmp_path):
+    study("--connectomes")
+    file = tmp_path / "out/sites/Aarau/connectomes.npz"
+    correlation = np.load(file)["correlation"]
+    file.write_bytes(file.read_bytes().replace(correlation.tobytes(), (correlation / 2).tobytes()))
+    assert "Aarau is fitted again" in study("--connectomes").stderr
+    assert np.array_equal(np.load(file)["correlation"], correlation)
+
+
+def test_compiling_is_announced_once(study, monkeypatch):
+    def diagnose(*arguments, original=tasks.diagnose):
+        numba.njit(lambda: 1)()
+        numba.njit(lambda: 2)()
+        return original(*arguments)
+
+    monkeypatch.setattr(tasks, "diagnose", diagnose)
+    monkeypatch.setattr(cli, "_first_to_compile", threading.Lock())
+    assert study().stderr.count("Compiling") == 1
 
 
 def test_a_scan_that_the_system_failed_to_read_is_tried_again(study, monkeypatch):

@@ -71,7 +71,7 @@ def test_a_rerun_leaves_no_map_of_an_earlier_run(command, image, tmp_path):
         (folder / name).touch()
     command(*run)
     kept = {"model.npz", "networks.tsv", "networks.nii.gz", "seed_maps.nii.gz", "seed_at_mine.nii.gz"}
-    assert {file.name for file in folder.iterdir()} == kept
+    assert {file.name for file in folder.glob("[!.]*")} == kept
 
 
 def test_a_seed_belongs_to_the_region_that_holds_it_and_not_to_the_nearest_centroid(command, image, tmp_path):

@@ -47,7 +47,7 @@ def load_parts(path: Path) -> SiteParts:
         raise InputError(f"{path} is damaged ({error}). Repeat `ksic-connect run` to mend it.") from error
 
 
-def has_whole_parts(path: Path) -> bool:
+def is_whole_archive(path: Path) -> bool:
     """Whether the file is there and passes its checksums."""
     try:
         with zipfile.ZipFile(path) as archive:
