@@ -24,6 +24,7 @@ def test_any_cell_is_read_as_numpy_reads_it_or_left_to_numpy(rng):
     cells += [f"{cell}{end}" for cell in cells for end in ("e", "e-05", "e-05e-05", "e-320")]
     cells += ["nan", " 1", '"1"', "1_0", "999999999999999", ".00000000000001", "1.23456789e-300"]
     cells += [f"{value:.17f}" for value in rng.uniform(size=30)]
+    cells += [f"{value:.5f}e-25" for value in rng.uniform(size=30)]
     n_read = 0
     for cell in cells:
         lines = ["1,2", f"{cell},4"]
