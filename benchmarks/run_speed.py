@@ -1,6 +1,7 @@
-"""The time and memory of whole commands, for `speed.py`. It needs a clone with its history."""
+"""What `speed.py` measures in other processes: whole commands, and the first release from the history."""
 
 import io
+import json
 import os
 import subprocess
 import sys
@@ -29,6 +30,13 @@ N_VOLUMES = 176
 N_WARM_UP_SUBJECTS = 8
 MANY_SITES = 20
 FEW_SITES = 2
+# The best of several fits, of which the first may compile.
+_TIME_FITS = """
+import json, sys, timeit, numpy, ksic_connect
+X = numpy.load(sys.argv[1])
+model = ksic_connect.KSIC(**json.loads(sys.argv[2]))
+print(min(timeit.repeat(lambda: model.fit(X), number=1, repeat=6)))
+"""
 
 
 class Ratio(NamedTuple):
@@ -76,6 +84,17 @@ def first_release() -> Iterator[Checkout]:
         yield Checkout(Path(folder))
 
 
+def fit_seconds(X: np.ndarray, options: dict[str, Any]) -> tuple[float, float]:
+    """The time of ``KSIC(**options).fit(X)`` in the first release, and now. The two take turns."""
+    with tempfile.TemporaryDirectory() as temporary, first_release() as release:
+        file = Path(temporary, "samples.npy")
+        np.save(file, X)
+        arguments = ("-c", _TIME_FITS, file, json.dumps(options))
+        rounds = [[float(checkout.python(*arguments)) for checkout in (release, TODAY)] for _ in range(2)]
+    released, ours = np.min(rounds, axis=0)
+    return released, ours
+
+
 def default_run(folder: Path) -> list[Ratio]:
     """The default run on ABIDE's ``.1D`` files, against the first release, and its repetition."""
     folder = folder.resolve()
@@ -96,8 +115,8 @@ def default_run(folder: Path) -> list[Ratio]:
     ]
 
 
-def many_sites(*options: Any) -> list[Ratio]:
-    """The peak memory of all processes of a run with these options, on simulated sites of CC400."""
+def many_sites() -> list[Ratio]:
+    """The peak memory of all processes of a default run, on simulated sites of CC400."""
     with tempfile.TemporaryDirectory() as temporary:
         peaks = {}
         for n_sites in (FEW_SITES, MANY_SITES):
@@ -106,7 +125,7 @@ def many_sites(*options: Any) -> list[Ratio]:
             if not peaks:
                 # The compiler's memory would flatter the ratio.
                 _warm_up(TODAY, scans)
-            arguments = ["-m", "ksic_connect", "run", scans, "-o", scans.with_name("out"), *options]
+            arguments = ["-m", "ksic_connect", "run", scans, "-o", scans.with_name("out")]
             quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
             peaks[n_sites] = peak_of(
                 [sys.executable, *map(str, arguments)], **quiet, **TODAY.process_options()

@@ -3,14 +3,12 @@
     python benchmarks/speed.py abide-cc400            # everything
     python benchmarks/speed.py abide-cc400 voxels     # some parts
 
-Tensors and voxels are simulated. The regions' correlations in `tensor`, and all scans in `site` and `run`,
-are real.
+The scans in `site`, `connectomes` and `run`, and the regions' correlations in `tensor`, are real. All else is
+simulated. `three_modes` and `run` need a clone with its history.
 """
 
 import argparse
-import subprocess
-import sys
-import tempfile
+import pickle
 import time
 import tracemalloc
 import warnings
@@ -20,36 +18,34 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import run_speed
 from common import best_seconds
 from flip_flop import flip_flop
 from nilearn.connectome import ConnectivityMeasure
 from scipy import ndimage, signal
+from sklearn.base import clone
 from sklearn.covariance import GraphicalLassoCV
 from threadpoolctl import threadpool_limits
 
-from ksic_connect import KSIC, KSICCovariance, load_sites
+from ksic_connect import KSIC, KSICConnectivity, KSICCovariance, load_sites
 from ksic_connect.core.factor import log_likelihood
 from ksic_connect.core.kronecker_projection import project_kronecker
-from ksic_connect.core.mode_design import ModeDesign
 from ksic_connect.core.neighbor_search import SEARCH_BUDGET, most_correlated
-from ksic_connect.core.pseudo_covariance import needed_pairs, pseudo_covariance
+from ksic_connect.core.pseudo_covariance import pseudo_covariance
 
 TIME_THEN_SPACE = {"ordering": ["natural", "random"], "conditioning": ["preceding", "correlation"]}
 # A judgement: the size of a typical site on the atlas CC400.
 N_SUBJECTS = 48
 N_VOLUMES = 176
 N_REGIONS = 392
+N_CONNECTOMES = 60
 # The paper's number of voxels, and the subjects of its largest site.
 N_VOXELS = 11_545
 N_VOXEL_SUBJECTS = 73
 # A year of the paper's climate array: locations, hours and days.
 CLIMATE_SHAPE = (2800, 24, 30)
-# Judgements: square matrices that are large enough for BLAS to reach its peak.
+# A judgement: a square matrix that is large enough for BLAS to reach its peak.
 THREADS_MATRIX_SIZE = 3000
-PEAK_MATRIX_SIZE = 2500
-# Counted: for each of 3 modes, a sweep passes over the data twice to copy it, four times to whiten it along
-# two modes in place, and once more to read it.
-PASSES_PER_SWEEP = 3 * (2 + 4 + 1)
 # More multiplications than any search needs, which makes it exact.
 UNLIMITED_BUDGET = 1e20
 
@@ -70,9 +66,9 @@ def say(what: str, value: float, detail: str) -> None:
     print(f"{what:<58}{value:>9.3g}   {detail}", flush=True)
 
 
-def compare(what: str, numerator: float, denominator: float) -> None:
-    """Print a ratio of times."""
-    say(what, numerator / denominator, f"{numerator:.3g} s / {denominator:.3g} s")
+def compare(what: str, numerator: float, denominator: float, unit: str = "s") -> None:
+    """Print a ratio, by default of times."""
+    say(what, numerator / denominator, f"{numerator:.3g} {unit} / {denominator:.3g} {unit}")
 
 
 def peak_bytes(work: Callable[[], Any]) -> int:
@@ -153,36 +149,18 @@ def voxels(_: Path) -> None:
 
 
 def three_modes(_: Path) -> None:
-    """2,800 x 24 x 30 with n = 10."""
+    """2,800 x 24 x 30 with n = 10, against the first release."""
     n_places, n_hours, n_days = CLIMATE_SHAPE
-    m = 10
     series = simulate_voxels(n=10, n_volumes=n_hours * n_days, n_voxels=n_places)[0]
     X = series.mT.reshape(len(series), *CLIMATE_SHAPE).astype(np.float64, order="C")
-    model = KSIC(
-        m, ordering=["random", "natural", "natural"], conditioning=["correlation", "preceding", "preceding"]
-    )
-    seconds = best_seconds(lambda: model.fit(X))
-    memory_ratio = 1 + peak_bytes(lambda: model.fit(X)) / X.nbytes
-    say("three modes: peak memory, data included / data", memory_ratio, f"fit {seconds:.2g} s")
-
-    factors = model._fitted()
-    place_pairs = needed_pairs(ModeDesign(n_places).pattern(m, X=X, mode=0))
-    pairs = [place_pairs, None, None]
-    sweep = best_seconds(lambda: [pseudo_covariance(X, mode, factors, pairs[mode]) for mode in range(3)])
-
-    # Multiplications per value. Each factor whitens for two other modes. The short modes need all pairs.
-    whitening = sum(2 * factor.matrix.nnz / factor.size for factor in factors)
-    products = place_pairs.nnz / n_places + (n_hours + 1) / 2 + (n_days + 1) / 2
-    operations = 2 * (whitening + products) * X.size
-    square = np.ones((PEAK_MATRIX_SIZE, PEAK_MATRIX_SIZE))
-    peak = 2 * PEAK_MATRIX_SIZE**3 / best_seconds(lambda: square @ square.copy())
-    detail = f"{sweep:.2g} s; peak {peak / 1e9:.0f} GFLOPS"
-    say("three modes: a sweep's share of the BLAS peak", operations / sweep / peak, detail)
-
-    copy = np.empty_like(X)
-    bandwidth = 2 * X.nbytes / best_seconds(lambda: np.copyto(copy, X))
-    share = PASSES_PER_SWEEP * X.nbytes / sweep / bandwidth
-    say("three modes: bytes moved / one thread's copy bandwidth", share, f"copy {bandwidth / 1e9:.0f} GB/s")
+    options = {
+        "n_neighbors": 10,
+        "ordering": ["random", "natural", "natural"],
+        "conditioning": ["correlation", "preceding", "preceding"],
+    }
+    compare("three modes: first release / now", *run_speed.fit_seconds(X, options))
+    memory_ratio = 1 + peak_bytes(lambda: KSIC(**options).fit(X)) / X.nbytes
+    say("three modes: peak memory, data included / data", memory_ratio, "")
 
 
 class Cost(NamedTuple):
@@ -245,28 +223,35 @@ def search(_: Path) -> None:
         say(f"search in {n_voxels:,} voxels / exact search", fast.seconds / exact.seconds, detail)
 
 
+def connectomes(folder: Path) -> None:
+    """`KSICConnectivity` on 60 real scans, against nilearn's `ConnectivityMeasure`."""
+    sites = load_sites(folder, sites=["KKI", "SDSU"])
+    scans = [scan for site in sites.values() for scan in site.series][:N_CONNECTOMES]
+    for kind, repeats in (("correlation", 5), ("tangent", 2)):
+        model = KSICConnectivity(kind, atlas="cc400")
+        ours = best_seconds(partial(model.fit_transform, scans), repeats=5)
+        theirs = best_seconds(partial(ConnectivityMeasure(kind=kind).fit_transform, scans), repeats)
+        compare(f"KSICConnectivity / nilearn, {kind}", ours, theirs)
+        of_half = len(pickle.dumps(clone(model).fit(scans[::2]))) / 1e6
+        say(f"its pickle, {kind}, MB", len(pickle.dumps(model)) / 1e6, f"{of_half:.3g} from half the scans")
+
+
 def run(folder: Path) -> None:
-    """The default run with reports, against reading the files and nilearn's ConnectivityMeasure."""
+    """The default run with reports against the first release, the same again, and ``--help``."""
+    for ratio in (*run_speed.default_run(folder), *run_speed.help_text()):
+        compare(*ratio)
 
-    def nilearn() -> None:
-        scans = [np.loadtxt(file) for file in folder.rglob("*.1D")]
-        ConnectivityMeasure(kind="correlation").fit_transform(scans)
 
-    def command_seconds(*arguments: Any) -> float:
-        words = [sys.executable, "-m", "ksic_connect", *map(str, arguments)]
-        return best_seconds(lambda: subprocess.run(words, check=True, capture_output=True), repeats=1)
-
-    with tempfile.TemporaryDirectory() as out:
-        ours = command_seconds("run", folder, "-o", out)
-        compare("default run / loadtxt and ConnectivityMeasure", ours, best_seconds(nilearn, repeats=2))
-        say("  of which reading (`check`), seconds", command_seconds("check", folder), "")
-        say("  of which reports (`report`), seconds", command_seconds("report", out), "")
-    say("--help, seconds", command_seconds("--help"), "")
+def sites(_: Path) -> None:
+    """The peak memory of a default run on many sites, against that on two."""
+    for ratio in run_speed.many_sites():
+        compare(*ratio)
 
 
 def main() -> None:
     """Run the chosen parts."""
-    parts = {part.__name__: part for part in (tensor, site, voxels, three_modes, scaling, search, run)}
+    every = (tensor, site, voxels, three_modes, scaling, search, connectomes, run, sites)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
