@@ -73,6 +73,7 @@ def extend_correlation(correlation: Floats, observed: Flags, reference: Floats) 
     """Extend the observed regions' correlation R to all regions, which follow them as in ``reference``.
 
     With the reference S and its regression B = S_·o S_oo⁻¹, that is S + B (R - S_oo) Bᵀ, as a correlation.
+    `fill_missing` gives the same from the inverse of S, which pays where many scans share one S.
     """
     if observed.all():
         return correlation
