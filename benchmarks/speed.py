@@ -71,6 +71,13 @@ def compare(what: str, numerator: float, denominator: float, unit: str = "s") ->
     say(what, numerator / denominator, f"{numerator:.3g} {unit} / {denominator:.3g} {unit}")
 
 
+def rival_seconds(work: Callable[[], Any], repeats: int) -> float:
+    """A rival's time with one BLAS thread or with all, whichever is faster. Threads slow small products."""
+    with threadpool_limits(1):
+        serial = best_seconds(work, repeats)
+    return min(serial, best_seconds(work, repeats))
+
+
 def peak_bytes(work: Callable[[], Any]) -> int:
     """The most memory that a call holds at once in arrays, beyond what existed before."""
     tracemalloc.start()
@@ -109,7 +116,7 @@ def tensor(folder: Path) -> None:
     root = np.linalg.cholesky(np.mean([np.corrcoef(scan.T) for scan in scans], axis=0))
     noise = np.random.default_rng(0).standard_normal((N_SUBJECTS, N_VOLUMES, N_REGIONS))
     X = signal.lfilter([1], [1, -REGION_AUTOCORRELATION], noise, axis=1) @ root.T
-    dense = best_seconds(lambda: flip_flop(X), repeats=7)
+    dense = rival_seconds(lambda: flip_flop(X), repeats=7)
     for label, options in (("correlation sets", {}), ("preceding volumes", TIME_THEN_SPACE)):
         fixed = best_seconds(partial(KSIC(n_neighbors=(20, 40), **options).fit, X), repeats=7)
         compare(f"dense flip-flop / fixed m, {label}", dense, fixed)
@@ -227,10 +234,10 @@ def connectomes(folder: Path) -> None:
     """`KSICConnectivity` on 60 real scans, against nilearn's `ConnectivityMeasure`."""
     sites = load_sites(folder, sites=["KKI", "SDSU"])
     scans = [scan for site in sites.values() for scan in site.series][:N_CONNECTOMES]
-    for kind, repeats in (("correlation", 5), ("tangent", 2)):
+    for kind, repeats in (("correlation", 5), ("tangent", 1)):
         model = KSICConnectivity(kind, atlas="cc400")
         ours = best_seconds(partial(model.fit_transform, scans), repeats=5)
-        theirs = best_seconds(partial(ConnectivityMeasure(kind=kind).fit_transform, scans), repeats)
+        theirs = rival_seconds(partial(ConnectivityMeasure(kind=kind).fit_transform, scans), repeats)
         compare(f"KSICConnectivity / nilearn, {kind}", ours, theirs)
         of_half = len(pickle.dumps(clone(model).fit(scans[::2]))) / 1e6
         say(f"its pickle, {kind}, MB", len(pickle.dumps(model)) / 1e6, f"{of_half:.3g} from half the scans")
