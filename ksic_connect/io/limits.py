@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ksic_connect.errors import InputError
+from ksic_connect.io.formats.file_access import report_if_system_fault
 
 # Judgement: anything shorter is a fragment, and not a time series.
 MIN_VOLUMES = 5
@@ -70,6 +71,7 @@ def require_memory(n_bytes: float, what: str) -> None:
     """Raise InputError, with the estimate, if ``what`` needs more memory than there is."""
     limit = memory_limit()
     if limit is not None and n_bytes > limit:
+        report_if_system_fault(MemoryError())
         raise InputError(
             f"{what} needs about {n_bytes / 1e9:,.1f} GB of memory, and there is {limit / 1e9:,.1f} GB. "
             "Use fewer scans, regions or voxels, or a larger machine or cluster job."

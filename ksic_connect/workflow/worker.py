@@ -10,6 +10,8 @@ import pickle
 import signal
 import subprocess
 import sys
+import threading
+import time
 import traceback
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
@@ -31,6 +33,10 @@ _THREAD_VARIABLES = (
 # By default glibc hands freed arrays back to the system, and the next ones fault in page by page. With these
 # it reuses arrays of up to 32 MB, the most it allows, and keeps 128 MB of them. Other systems ignore them.
 _ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
+# A start-up script of the site may print before this line, which announces the answers.
+_GREETING = b"ksic-connect answers\n"
+# A judgement: how long a busy process may outlive its parent.
+_ORPHAN_SECONDS = 0.5
 # What a process answers: any number of the first, and then one of the others.
 _COMPILING = "compiling"
 _RETURNED = "returned"
@@ -60,10 +66,12 @@ class Worker:
         assert self._process.stdin and self._process.stdout
         self._requests = self._process.stdin
         self._answers = self._process.stdout
+        self._has_greeted = False
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Wait for the function's value there, or raise its error. BrokenExecutor if the process died."""
         try:
+            self._await_greeting()
             _send(self._requests, (function, arguments))
             kind, value = pickle.load(self._answers)
             while kind == _COMPILING:
@@ -74,6 +82,13 @@ class Worker:
         if kind == _RAISED:
             raise value
         return value
+
+    def _await_greeting(self) -> None:
+        while not self._has_greeted:
+            line = self._answers.readline()
+            if not line:
+                raise EOFError
+            self._has_greeted = line.endswith(_GREETING)
 
     def hold(self, value: Any) -> None:
         """Replace the value that it keeps."""
@@ -113,12 +128,23 @@ def serve() -> None:
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     # Whatever a library prints must not get among the answers.
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    threading.Thread(target=_end_without, args=(os.getppid(),), daemon=True).start()
     from ksic_connect.core._fast.compiler import when_compiling
 
     parent_is_gone = suppress(EOFError, OSError, pickle.UnpicklingError)
     with parent_is_gone, answers, when_compiling(lambda: _send(answers, (_COMPILING, None))):
+        answers.write(_GREETING)
+        answers.flush()
         while True:
             _send(answers, _answer(*pickle.load(sys.stdin.buffer)))
+
+
+def _end_without(parent: int) -> None:
+    """A long call must not go on holding cores, or writing files, beside a resumed run."""
+    # On Windows the id never changes, so the process ends only after its call.
+    while os.getppid() == parent:
+        time.sleep(_ORPHAN_SECONDS)
+    os._exit(1)
 
 
 def _send(stream: IO[bytes], message: tuple[Any, Any]) -> None:

@@ -45,6 +45,22 @@ def test_local_processes_make_every_call_once_and_pass_on_what_happens():
             list(processes.map(eval, [Batch("dies", "__import__('os')._exit(1)", [{}])]))
 
 
+def test_what_a_start_up_script_prints_is_no_answer(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("print('Loaded site environment', end='', flush=True)")
+    monkeypatch.syspath_prepend(tmp_path)
+    with Processes(print) as processes:
+        processes.start(2, [])
+        assert processes.submit(divmod, 7, 2).result(timeout=120) == (3, 1)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="There it ends only after its call.")
+def test_a_busy_process_ends_when_its_parent_is_killed():
+    call = "import os, time; os.kill(os.getppid(), 9); time.sleep(30); os.write(2, b'went on')"
+    code = f"from ksic_connect.workflow.worker import Worker; Worker(1, print).call(exec, {call!r}, {{}})"
+    finished = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
+    assert (finished.returncode, finished.stderr) == (-9, "")
+
+
 def test_a_process_ends_when_its_parent_is_killed():
     code = (
         "import os; from ksic_connect.workflow.worker import Worker;"

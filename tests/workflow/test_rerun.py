@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 from ksic_connect import cli, report
-from ksic_connect.io import watch
-from ksic_connect.io.formats import text_encoding
+from ksic_connect.io import limits, watch
+from ksic_connect.io.formats import numpy_files, text_encoding
 from ksic_connect.workflow import draw, rerun, tasks, update_study
 from tests.scans import simulate, write_site
 
@@ -178,6 +178,25 @@ def test_a_scan_that_the_system_failed_to_read_is_tried_again(study, monkeypatch
 
     with monkeypatch.context() as patch:
         patch.setattr(text_encoding, "open_unpacked", open_unpacked)
+        assert "1 of 2 scans used" in study().stdout
+    assert "2 of 2 scans used" in study().stdout
+
+
+@pytest.mark.parametrize("fault", [OSError(errno.EIO, os.strerror(errno.EIO)), MemoryError(), None])
+def test_an_array_that_the_machine_could_not_take_is_tried_again(fault, study, tmp_path, monkeypatch):
+    for file in (tmp_path / "scans").glob("*.1D"):
+        np.save(file.with_suffix(".npy"), np.loadtxt(file))
+        file.unlink()
+
+    def read_values(file, path, original=numpy_files._read_values):
+        if "50002" not in path.name:
+            return original(file, path)
+        if fault:
+            raise fault
+        return limits.require_memory(1e30, "The scan")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(numpy_files, "_read_values", read_values)
         assert "1 of 2 scans used" in study().stdout
     assert "2 of 2 scans used" in study().stdout
 

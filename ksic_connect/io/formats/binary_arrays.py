@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ksic_connect.errors import InputError
 from ksic_connect.io import limits
-from ksic_connect.io.formats.file_access import reading
+from ksic_connect.io.formats.file_access import reading, report_if_system_fault
 
 
 @contextmanager
@@ -25,6 +25,7 @@ def parsing(path: Path, format_name: str) -> Iterator[None]:
         except (InputError, PermissionError):
             raise
         except Exception as error:  # The libraries fail in many ways on a damaged file.
+            report_if_system_fault(error)
             raise InputError(
                 f"{path}: is not a whole {format_name} file ({error}). Save or copy it again."
             ) from None

@@ -18,6 +18,12 @@ _GZIP_SIGNATURE = b"\x1f\x8b"
 _TRAILING_BYTES = 2**20
 
 
+def report_if_system_fault(error: Exception) -> None:
+    """Call this before an error becomes an InputError, so that a rerun tries the same file again."""
+    if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno):
+        sys.audit(SYSTEM_FAULT)
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Turn a failure to open or unpack ``path`` into an InputError."""
@@ -30,8 +36,7 @@ def reading(path: Path) -> Iterator[None]:
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path}: is cut off or damaged ({error}). Download or copy it again.") from None
     except OSError as error:
-        if error.errno:
-            sys.audit(SYSTEM_FAULT)
+        report_if_system_fault(error)
         cause = error.strerror or str(error).partition("\n")[0]
         raise InputError(
             f"{path}: cannot be read ({cause}). Check that it is a whole, readable file."
@@ -47,8 +52,7 @@ def parsing(path: Path) -> Iterator[None]:
         except (InputError, OSError, EOFError):
             raise
         except Exception as error:
-            if isinstance(error, MemoryError):
-                sys.audit(SYSTEM_FAULT)
+            report_if_system_fault(error)
             raise InputError(f"{path}: is damaged ({error}). Download or convert it again.") from None
 
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from ksic_connect.data.read_options import CONFOUND_STRATEGIES
 from ksic_connect.errors import InputError
 from ksic_connect.io.formats.endings import stem
+from ksic_connect.io.formats.file_access import report_if_system_fault
 from ksic_connect.io.formats.text_tables import column_key, to_numbers
 from ksic_connect.io.notes import Notes, some
 from ksic_connect.io.read.side_contents import note_unread, read_side_table
@@ -167,6 +168,7 @@ def _by_strategy(table: pd.DataFrame, strategy: str, path: Path) -> tuple[pd.Dat
         try:
             confounds, kept = load_confounds_strategy(str(image), denoise_strategy=strategy, demean=False)
         except (ValueError, KeyError, OSError) as error:
+            report_if_system_fault(error)
             cause = str(error).replace(str(copy.with_suffix("")), stem(path))
             raise InputError(
                 f"{path}: lacks what the strategy {strategy} needs ({' '.join(cause.split())}). "
