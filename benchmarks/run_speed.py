@@ -96,14 +96,17 @@ def fit_seconds(X: np.ndarray, options: dict[str, Any]) -> tuple[float, float]:
 
 
 def default_run(folder: Path) -> list[Ratio]:
-    """The default run on ABIDE's ``.1D`` files, against the first release, and its repetition."""
+    """The default run on ABIDE's ``.1D`` files, in turns with the first release, and its repetition."""
     folder = folder.resolve()
     with tempfile.TemporaryDirectory() as temporary, first_release() as release:
-        released, ours = Path(temporary, "released"), Path(temporary, "ours")
         _warm_up(release, folder)
         _warm_up(TODAY, folder)
-        released_seconds, released_first = _timed_run(release, folder, released)
-        seconds, first = _timed_run(TODAY, folder, ours)
+        rounds = []
+        for number in range(2):
+            released = Path(temporary, f"released-{number}")
+            ours = Path(temporary, f"ours-{number}")
+            rounds.append([_timed_run(release, folder, released), _timed_run(TODAY, folder, ours)])
+        (released_seconds, released_first), (seconds, first) = np.min(rounds, axis=0)
         if _comparisons(released) != _comparisons(ours):
             raise RuntimeError("The two runs differ in their methods, trials or training sizes.")
         again = TODAY.seconds("run", folder, "-o", ours, repeats=3)
