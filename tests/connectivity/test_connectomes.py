@@ -8,6 +8,7 @@ from scipy import fft, linalg, stats
 
 from ksic_connect import KSICConnectivity
 from ksic_connect.connectivity.connectomes.group_target import Target, fit_target, sum_site
+from ksic_connect.connectivity.connectomes.reliability import entry_reliability
 from ksic_connect.connectivity.connectomes.steady_scan import steady
 from ksic_connect.connectivity.connectomes.toward_group import _lift_weak_directions, shrink
 from ksic_connect.connectivity.model.missing_regions import extend_correlation
@@ -106,6 +107,17 @@ def test_lifting_matches_the_same_done_on_the_series(rng):
     assert_allclose(_lift_weak_directions(scan, precision), to_correlation(lifted.T @ lifted), atol=1e-8)
 
 
+def test_lifting_a_short_filtered_scan_does_not_depend_on_the_order_of_the_regions(rng):
+    truth = people(1, rng)[0]
+    correlation = np.corrcoef(filtered(truth, rng)[:22].T)
+    np.fill_diagonal(correlation, 1)
+    precision = np.linalg.inv(truth)
+    forward = _lift_weak_directions(OwnCorrelation(correlation, 21, 0.1), precision)
+    backward = _lift_weak_directions(OwnCorrelation(np.flip(correlation), 21, 0.1), np.flip(precision))
+    assert np.abs(forward - correlation).max() > 0.05
+    assert_allclose(forward, np.flip(backward), atol=1e-7)
+
+
 def test_a_scan_with_missing_regions_is_shrunk_as_one_of_a_smaller_atlas(rng):
     group, truth = people(2, rng, 60)
     observed = np.arange(60) % 7 > 0
@@ -175,6 +187,25 @@ def test_tangent_entries_that_differ_between_people_count_more(rng):
     assert reliability[0, 1] > 0.7
     assert np.median(upper(reliability)) < 0.2
     assert reliability.min() > 0.05
+
+
+def test_the_reliability_is_that_of_the_halves_whitened_in_the_units_of_the_input(rng):
+    scales = np.geomspace(0.1, 10, 30)
+    scans = [filtered(truth, rng) * scales * rng.lognormal(0, 0.2, 30) for truth in people(8, rng, 30)]
+    scans[0][:, 3] = 0
+    measure = KSICConnectivity("tangent").fit(scans)
+
+    deviations = np.array([np.where(scan.any(axis=0), scan.std(axis=0), np.nan) for scan in scans])
+    given = measure._tangent.given
+    halves = []
+    for scan, own in zip(scans, deviations, strict=True):
+        relative = own / given.deviations
+        amplitudes = np.sqrt(relative / stats.gmean(relative, nan_policy="omit")) * given.deviations
+        standard = [stats.zscore(half) / np.sqrt(len(half)) for half in np.array_split(scan, 2)]
+        whitened = [np.nan_to_num(half * amplitudes) @ measure.whitening_ * (own > 0) for half in standard]
+        halves.append([half.T @ half for half in whitened])
+    expected = entry_reliability(halves, deviations > 0, measure.mean_)
+    assert_allclose(measure.reliability_, expected, atol=1e-6)
 
 
 def test_a_scans_overall_scale_does_not_enter_its_tangent_matrix(rng):

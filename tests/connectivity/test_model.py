@@ -48,7 +48,9 @@ def test_the_e_step_is_the_conditional_expectation():
     assert_allclose(entries.data, expected[entries.row, entries.col], atol=1e-10)
 
 
-def test_pearson_sums_for_many_weights_are_those_for_each(rng):
+@pytest.mark.parametrize("n_matrices", [0, 3, 50])
+def test_pearson_sums_for_many_weights_are_those_for_each(n_matrices, rng, monkeypatch):
+    monkeypatch.setattr("ksic_connect.connectivity.model.pearson._ENTRIES_AT_ONCE", n_matrices * 6**2)
     missing = rng.random((20, 6)) < 0.2
     scans = [MaskedRows(rng.standard_normal((9, 6)) * ~lacks, lacks) for lacks in missing]
     weights = rng.integers(3, size=(4, 20)).astype(float)

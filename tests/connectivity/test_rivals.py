@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from sklearn.covariance import LedoitWolf
+from sklearn.covariance import LedoitWolf, ledoit_wolf_shrinkage, shrunk_covariance
 
 from ksic_connect.connectivity.compare.glasso import glasso_factor, walk_downhill
 from ksic_connect.connectivity.compare.lookup import fit_method
+from ksic_connect.connectivity.compare.rival_validation import validate
 from ksic_connect.connectivity.model.region_model import RegionModel
 from ksic_connect.connectivity.model.site_model import SiteModel
 from ksic_connect.connectivity.prepare.band_scan import to_band
@@ -34,6 +35,18 @@ def test_ledoit_wolf_is_scikit_learns_on_the_whitened_rows():
     assert 0.05 < expected.shrinkage_ < 0.5
     assert model.settings.regularization == pytest.approx(expected.shrinkage_)
     assert_allclose(model.region.correlation(), to_correlation(expected.covariance_), atol=1e-9)
+
+
+def test_no_fold_of_ledoit_wolf_is_shrunk_with_its_own_rows():
+    training = training_of(draw(TRUTH, 4, 30))
+    moments = site_moments(training)
+    covariances = []
+    for fold in moments.folds:
+        rows = np.concatenate([other.rows for other in moments.folds if other is not fold])
+        covariances.append(shrunk_covariance(fold.training, ledoit_wolf_shrinkage(rows, True)))
+    model = fit_method("ledoit-wolf", training)
+    unscaled = shrunk_covariance(moments.total.covariance(), model.settings.regularization)
+    assert_allclose(model.region.covariance(), validate(moments, covariances).scale * unscaled, atol=1e-9)
 
 
 def test_the_lasso_finds_nearly_the_penalty_that_is_best_for_new_subjects():

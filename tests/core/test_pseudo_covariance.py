@@ -58,3 +58,8 @@ def test_a_band_is_computed_alone_and_scattered_pairs_with_all_others(rng):
     order = np.arange(200)
     assert needed_pairs(preceding(order, 20)) is not None
     assert needed_pairs(random_earlier(order, 20, rng)) is None
+
+
+def test_a_long_float32_sum_is_as_exact_as_a_short_one():
+    X = np.full((1, 2, 2**22), 0.7, np.float32)
+    assert_allclose(pseudo_covariance(X, 0, dtype=np.float32), pseudo_covariance(X, 0), rtol=1e-5)

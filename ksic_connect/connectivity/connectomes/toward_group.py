@@ -55,5 +55,8 @@ def _lift_weak_directions(scan: OwnCorrelation, precision: Floats) -> Floats:
 
 def _root(correlation: Floats) -> Floats:
     """Z of shape (rank, n_regions), with Zᵀ Z = R, by a Cholesky factorisation that stops at the rank."""
-    factor, pivots, rank, _ = linalg.lapack.dpstrf(correlation, tol=_RANK_TOLERANCE)
-    return np.triu(factor[:rank])[:, np.argsort(pivots)]
+    # All variances tie for the first pivot. The data must break that tie, and not the order of the regions.
+    order = np.argsort(-np.einsum("ij,ij->i", correlation, correlation), kind="stable")
+    ordered = correlation.take(order, axis=0).take(order, axis=1)
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(ordered, tol=_RANK_TOLERANCE)
+    return np.triu(factor[:rank])[:, np.argsort(order[pivots - 1])]

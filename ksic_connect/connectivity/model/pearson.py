@@ -11,8 +11,8 @@ from ksic_connect.core.threads import slices
 
 # Weights that were subtracted may miss zero by this share of the largest.
 _ROUNDING = 1e-9
-# A bound on memory: the correlation matrices that are held together.
-_SCANS_AT_ONCE = 16
+# A bound on memory: the entries of the matrices that are held together. That is 27 matrices of 392 regions.
+_ENTRIES_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +54,17 @@ def pearson_sums(scans: Sequence[MaskedRows], weights: Floats | None = None) -> 
 
 
 def pearson_sums_for_each(scans: Sequence[MaskedRows], weights: Floats) -> Iterator[PearsonSums]:
-    """`pearson_sums` for each row of ``weights``, of shape (n_sums, n_scans), multiplying each scan once."""
+    """`pearson_sums` for each row of ``weights``, of shape (n_sums, n_scans), from shared products."""
     size = len(scans[0].missing)
-    sums = np.zeros((len(weights), size, size), weights.dtype)
-    for part in slices(len(scans), _SCANS_AT_ONCE):
-        correlations = [unit.T @ unit for unit in map(unit_columns, scans[part])]
-        sums += np.tensordot(weights[:, part], correlations, 1)
-    for total, row in zip(sums, weights, strict=True):
-        yield PearsonSums(total, _pair_weights(scans, row))
+    n_matrices = max(_ENTRIES_AT_ONCE // size**2, 1)
+    for some in slices(len(weights), n_matrices):
+        rows = weights[some]
+        sums = np.zeros((len(rows), size, size), weights.dtype)
+        for part in slices(len(scans), n_matrices):
+            correlations = [unit.T @ unit for unit in map(unit_columns, scans[part])]
+            sums += np.tensordot(rows[:, part], correlations, 1)
+        for total, row in zip(sums, rows, strict=True):
+            yield PearsonSums(total, _pair_weights(scans, row))
 
 
 def unit_columns(scan: MaskedRows, weight: float = 1.0) -> Samples:
